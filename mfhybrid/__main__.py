@@ -1,0 +1,6 @@
+"""`python -m mfhybrid`."""
+
+from mfhybrid.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Quotes and histories in, market objects out."""

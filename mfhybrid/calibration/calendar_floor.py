@@ -1,0 +1,44 @@
+"""What keeps one expiry's mixture free of calendar arbitrage against the one before.
+
+If options on the new centres are worth no less than those on the old centres, and the new width
+is no smaller, then the new mixture is wider in convex order, at every strike.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mfhybrid.market.formulas import out_of_the_money
+from mfhybrid.market.smiles.mixture import Mixture, component_options
+from mfhybrid.numerics.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class CalendarFloor:
+    """The least price of the out-of-the-money option struck at each new centre."""
+
+    levels: Array
+    payoffs: Array  # struck at each centre (rows), on each centre (columns)
+    prices: Array
+
+    @classmethod
+    def after(cls, previous: Mixture, centres: Array, variance: float) -> "CalendarFloor":
+        """Prices on the previous centres after `variance` more, so that local vol is never zero."""
+        levels = np.exp(centres)
+        payoffs = np.maximum(out_of_the_money(0.0, centres)[:, None] * (levels - levels[:, None]), 0)
+        options = component_options(centres, previous.centres, variance**0.5, log=True)
+        return cls(levels, payoffs, options @ previous.weights)
+
+    def shortfalls(self, weights: Array) -> tuple[Array, Array]:
+        """Payoffs of the options that are too cheap to be left to `raised`, and their log ratios."""
+        ratios = np.log((self.payoffs @ weights + 1e-300) / (self.prices + 1e-300))
+        short = (ratios < 0) & (self.prices > 1e-6 * self.levels)
+        return self.payoffs[short], ratios[short]
+
+    def raised(self, weights: Array) -> Array:
+        """Weights whose options are the larger of their own and the floor, which is still convex."""
+        lift = np.maximum(self.prices - self.payoffs @ weights, 0)
+        lift[[0, -1]] = 0.0
+        slopes = np.concatenate([[0.0], np.diff(lift) / np.diff(self.levels), [0.0]])
+        raised = np.maximum(weights + np.diff(slopes), 0)
+        return np.asarray(raised / raised.sum())

@@ -1,0 +1,70 @@
+"""Option quotes of one expiry, ready for fitting."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mfhybrid.market.formulas import bachelier, black, implied_deviation, out_of_the_money
+from mfhybrid.numerics.arrays import Array, Integers
+from mfhybrid.numerics.normal import density
+
+
+@dataclass(frozen=True, eq=False)
+class Quotes:
+    """Implied vols by rising strike. Black vols are at x = ln(K/F); normal ones at x = K - F.
+
+    `bid` and `ask` are vols too, and NaN where there is none. `tenor` is 0 for an asset.
+    """
+
+    expiry: float
+    forward: float
+    x: Array
+    vols: Array
+    bid: Array
+    ask: Array
+    log: bool = True
+    tenor: float = 0.0
+
+    @property
+    def strikes(self) -> Array:
+        return self.forward * np.exp(self.x) if self.log else self.forward + self.x
+
+    @cached_property
+    def deviations(self) -> Array:
+        return np.asarray(self.vols * self.expiry**0.5)
+
+    @cached_property
+    def atm_deviation(self) -> float:
+        return float(np.interp(0.0, self.x, self.deviations))
+
+    @property
+    def has_spread(self) -> Array:
+        return np.asarray(self.ask > self.bid)
+
+    def prices(self, vols: Array) -> Array:
+        """Out-of-the-money prices at these vols, per unit forward if Black."""
+        s, sign = vols * self.expiry**0.5, out_of_the_money(0.0, self.x)
+        return black(1.0, np.exp(self.x), s, sign) if self.log else bachelier(0.0, self.x, s, sign)
+
+    def implied(self, prices: Array) -> Array:
+        """The inverse of `prices`."""
+        forward, strikes = (1.0, np.exp(self.x)) if self.log else (0.0, self.x)
+        return np.asarray(implied_deviation(prices, forward, strikes, not self.log) / self.expiry**0.5)
+
+    @property
+    def vegas(self) -> Array:
+        s = self.deviations
+        return np.asarray(density(self.x / s - (s / 2 if self.log else 0.0)) * self.expiry**0.5)
+
+    def inside(self, vols: Array) -> int:
+        """How many of `vols` lie within bid and ask."""
+        return int((self.has_spread & (vols >= self.bid - 1e-9) & (vols <= self.ask + 1e-9)).sum())
+
+
+def groups(*keys: Array, within: Array) -> Iterator[Integers]:
+    """The rows that share each value of `keys`, in rising order of the keys and then of `within`."""
+    order = np.lexsort([within, *keys[::-1]])
+    changes = np.any([np.diff(key[order]) != 0 for key in keys], axis=0)
+    yield from np.split(order, np.flatnonzero(changes) + 1) if len(order) else ()

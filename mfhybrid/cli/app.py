@@ -1,0 +1,38 @@
+"""The `mfhybrid` command."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from mfhybrid.cli import price
+from mfhybrid.cli.session import guarded
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (price.price,):
+    app.command()(guarded(command))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        import mfhybrid
+
+        print(mfhybrid.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")] = False,
+) -> None:
+    """Price hybrid derivatives with the Markov-functional copula."""
+
+
+def main() -> None:
+    # The matrices are small, so BLAS threads would only compete with the engines' own.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="replace")
+    app(prog_name="mfhybrid")

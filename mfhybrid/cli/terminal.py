@@ -1,0 +1,42 @@
+"""Printing text, tables and JSON."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from mfhybrid.cli.session import printable
+
+
+def say(text: str = "") -> None:
+    print(printable(text))
+
+
+def print_json(data: Any) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False, default=str))
+
+
+def print_remarks(notes: Iterable[str], warnings: Iterable[str] = ()) -> None:
+    for label, remarks in (("warning", warnings), ("note", notes)):
+        for remark in remarks:
+            say(f"{label}: {remark}")
+
+
+def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Columns of words are aligned left, and those of numbers right."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    cells = list(rows)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for at, column in enumerate(columns):
+        words = any(row[at][:1].isalpha() for row in cells)
+        table.add_column(Text(printable(column)), justify="left" if words else "right", overflow="fold")
+    for row in cells:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    say()
+    if title:
+        say(title)
+    Console(width=None if sys.stdout.isatty() else 200).print(table)

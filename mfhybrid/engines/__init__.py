@@ -1,0 +1,1 @@
+"""Engines. Each turns a market and a trade into a result."""

@@ -1,0 +1,103 @@
+"""Market against model, on the dates of a calibrated copula."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from mfhybrid.engines.copula.asset_maps import is_martingale
+from mfhybrid.engines.copula.martingale import ratio_miss
+from mfhybrid.engines.copula.model import CopulaModel, observed_rates
+from mfhybrid.engines.copula.numeraire import Numeraire
+from mfhybrid.engines.observables import Rate
+from mfhybrid.market.formulas import implied_deviation
+from mfhybrid.market.marginal import Marginal
+from mfhybrid.market.smiles.quoted import QuotedCube
+from mfhybrid.numerics.normal import MASSES, POINTS
+from mfhybrid.numerics.tables import Table
+
+_CHECKED_SCORES = np.array([-1.645, -0.674, 0.0, 0.674, 1.645])
+_MOST_DATES = 40
+_MOST_PAIRED_DATES = 8
+_SECOND_RATE_TOLERANCE = 5.0  # normal-vol bp
+
+
+def spread_over(items: list[Any], most: int = _MOST_DATES) -> list[Any]:
+    """At most `most` of the items, evenly spaced, with the first and the last."""
+    return [items[i] for i in np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))]
+
+
+def vol_miss(smile: Marginal, model: Marginal, log_density: Table | None, time: float, normal: bool) -> float:
+    """The worst gap in implied vol, in bp, between the 5% and 95% quantiles."""
+    strikes = smile.levels(_CHECKED_SCORES)
+    prices = np.array([smile.options(strikes), model.options(strikes, log_density)])
+    deviations = implied_deviation(prices, smile.forward, strikes, normal)
+    return float(np.abs(deviations[0] - deviations[1]).max() / time**0.5 * 1e4)
+
+
+def rate_miss(numeraire: Numeraire, rate: Rate) -> float:
+    smile, annuity = numeraire.smile_of(rate), np.log(numeraire.annuity(rate))
+    annuity -= np.log(np.exp(Table(annuity)(POINTS)) @ MASSES)
+    values = np.maximum.accumulate(numeraire.rate(rate))
+    model = Marginal(smile.forward, Table(values - smile.forward), log=False)
+    return vol_miss(smile, model, Table(annuity), rate.time, normal=True)
+
+
+def remarks(model: CopulaModel) -> tuple[list[str], list[str]]:
+    """Notes and warnings on the rate smiles: their distance from the quotes, and second rates."""
+    notes, warnings = list[str](), list[str]()
+    for currency, numeraire in model.numeraires.items():
+        calibrated = [c.rate for c in numeraire.calibrated.values()]
+        if isinstance(cube := numeraire.rates.smile, QuotedCube) and calibrated:
+            used = [cube.slices[key] for key in {k for r in calibrated for k in cube.shares(r.time, r.times[-1] - r.time)}]
+            rms, worst = np.sqrt(np.mean([s.rms_miss**2 for s in used])), max(s.worst_miss for s in used)
+            notes.append(f"{currency}: the arbitrage-free fit is {1e4 * rms:.1f} normal-vol bp from the quotes that this trade uses (root mean square; worst {1e4 * worst:.1f}).")
+        known = set(calibrated)
+        if second := spread_over([r for r in observed_rates(model.claim, currency) if r not in known], 8):
+            miss, rate = max(((rate_miss(numeraire, r), r) for r in second), key=lambda pair: pair[0])
+            (warnings if miss > _SECOND_RATE_TOLERANCE else notes).append(
+                f"{currency}: {rate} shares its date with a shorter rate. One factor moves both, and its smile is missed by {miss:.2f} normal-vol bp."
+            )
+    return notes, warnings
+
+
+def diagnose(model: CopulaModel) -> dict[str, Any]:
+    rates = {currency: _rates(model, numeraire) for currency, numeraire in model.numeraires.items()}
+    return {"rates": rates, "assets": {name: _asset(model, name) for name in model.assets.maps}}
+
+
+def _rates(model: CopulaModel, numeraire: Numeraire) -> dict[str, Any]:
+    calibrated = {c.rate for c in numeraire.calibrated.values()}
+    rates = sorted(calibrated | set(observed_rates(model.claim, numeraire.currency)), key=lambda r: r.times)
+    dates = [
+        {"time": r.time, "tenor": r.times[-1] - r.time, "calibrated": r in calibrated, "vol_miss_bp": rate_miss(numeraire, r)}
+        for r in spread_over(rates)
+    ]
+    return {"bond_miss": numeraire.curve_miss, "dates": dates}
+
+
+def _asset(model: CopulaModel, name: str) -> dict[str, Any]:
+    maps, times, asset = model.assets.maps[name], model.timeline.times, model.claim.assets[name]
+    steps, dates = list(maps), []
+    for step in spread_over(steps):
+        found, time = maps[step], float(times[step])
+        mapped, density = found.as_marginal(), found.log_density
+        mean = float(mapped.levels(POINTS) * (np.exp(density(POINTS)) if density else 1.0) @ MASSES)
+        dates.append({
+            "time": time,
+            "forward_miss": (mean - mapped.forward) / (abs(mapped.forward) or 1.0),
+            "vol_miss_bp": vol_miss(found.smile, mapped, density, time, not mapped.log),
+            "step_scale": float(model.assets.scales[step, model.drivers.index[name]]),
+        })  # fmt: skip
+    pairs: list[tuple[int, int]] = []
+    if is_martingale(asset, model.claim, maps[steps[0]].smile):
+        pairs = spread_over(list(itertools.pairwise(steps))) + list(itertools.combinations(spread_over(steps, _MOST_PAIRED_DATES), 2))
+    ratios = []
+    for early, late in sorted(set(pairs)):
+        weights = model.assets.weights(asset.currency, late)
+        scores = [(name, early), (name, late), *((other, late) for other in weights)]
+        correlation = model.drivers.chain.covariance([model.drivers.score(*score) for score in scores])
+        miss, _ = ratio_miss(maps[early].table, maps[late].table, list(weights.values()), correlation)
+        adjacent = steps.index(late) == steps.index(early) + 1
+        ratios.append({"from": float(times[early]), "to": float(times[late]), "adjacent": adjacent, "miss": float(np.expm1(miss))})
+    return {"dates": dates, "martingale": ratios}

@@ -1,0 +1,161 @@
+"""Step 2: the Gaussian drivers, and their covariance over the timeline.
+
+Rates, commodities and inflation revert to zero (eq 72). An equity or FX driver also earns the
+rate driver as carry. Each asset's own vol is whatever makes its driver's variance the smile's
+at-the-money variance, so it belongs to the market and not to the trade.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mfhybrid.engines.claim import Claim
+from mfhybrid.engines.copula.timeline import Timeline
+from mfhybrid.engines.observables import Growth
+from mfhybrid.errors import located
+from mfhybrid.market.rate_vol import rate_vol
+from mfhybrid.market.swaps import decay
+from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.compiled import kernel
+from mfhybrid.numerics.gaussian_chain import GaussianChain, Variable
+
+
+@dataclass(frozen=True, eq=False)
+class Drivers:
+    """A chain whose states are the rates, then the assets, then the integrals of some rates."""
+
+    names: list[str]
+    drift: Array
+    chain: GaussianChain
+    notes: list[str]
+    warnings: list[str]
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {name: k for k, name in enumerate(self.names)}
+
+    @cached_property
+    def deviations(self) -> Array:
+        """By step and state."""
+        return np.asarray(np.sqrt(np.einsum("jkk->jk", self.chain.covariances)))
+
+    def score(self, name: str, step: int) -> Variable:
+        k = self.index[name]
+        return ((step, k, 1 / float(self.deviations[step, k])),)
+
+    def scaled(self, scales: Array) -> "Drivers":
+        """The drivers with each step of each state multiplied by `scales[step, state]`."""
+        if (scales == 1).all():
+            return self
+        chain, identity = self.chain, np.eye(len(self.names))
+        transitions = identity + scales[:, :, None] * (chain.transitions - identity)
+        noises = chain.noises * scales[:, :, None] * scales[:, None, :]
+        return replace(self, chain=GaussianChain(chain.times, transitions, noises))
+
+
+def integral_of(currency: str) -> str:
+    return f"∫{currency}"
+
+
+def gaussian_drivers(claim: Claim, timeline: Timeline, correlation: Array, carry: bool) -> Drivers:
+    """`correlation` is that of the Brownian motions of `claim.random_rates`, then `claim.assets`."""
+    rates, assets, times = claim.random_rates, list(claim.assets.values()), timeline.times
+    growths = sorted({o.currency for o in claim.observables if isinstance(o, Growth)})
+    names = [*rates, *claim.assets, *map(integral_of, growths)]
+    drift = _drift(claim, names, growths, carry)
+    notes, vols = [], []
+    for currency in rates:
+        with located(f"{claim.market.source}: rates.{currency}.smile: "):
+            vols.append(rate_vol(claim.market.rates[currency], float(times[-1])))
+        notes += [f"{currency}: {note}" for note in vols[-1].notes]
+    horizon = max(claim.known_at)
+    variances = [asset.atm_variances(horizon) for asset in assets]
+
+    longest = 0.05 / max(1.0, 3 * np.abs(drift.diagonal()).max())
+    knots = np.concatenate([np.arange(0, times[-1], longest), *(v.ends for v in vols), *(t for t, _ in variances)])
+    grid = np.union1d(times, np.round(knots[knots < times[-1]], 11))
+    middles = (grid[1:] + grid[:-1]) / 2
+    targets, floors = np.zeros((len(middles), len(names))), np.zeros(len(names))
+    for k, vol in enumerate(vols):
+        targets[:, k], floors[k] = vol(middles) ** 2, 1e-24
+    for k, (t, w) in enumerate(variances, len(rates)):
+        targets[:, k] = (np.diff(w) / np.diff(t))[np.searchsorted(t[1:-1], middles)]
+        floors[k] = 1e-4 * w[-1] / t[-1] + 1e-24
+    full = np.zeros((len(names), len(names)))
+    full[: len(correlation), : len(correlation)] = correlation
+    covariances, floored_from = _integrate(grid, times, drift, full, targets, floors, len(rates), len(correlation))
+
+    warnings = []
+    for k, asset in enumerate(assets, len(rates)):
+        if floored_from[k] < horizon and variances[k - len(rates)][1][-1] > 0:
+            where = f"{asset.quoted_name}: from time {floored_from[k]:.3g}"
+            if drift[k, : len(rates)].any():
+                warnings.append(f"{where} rates alone add more variance than the smile allows, so its own vol is floored. Vanillas still reprice; correlations are approximate.")
+            else:
+                notes.append(f"{where} the at-the-money variance falls faster than its mean reversion allows, so its own vol is floored.")
+    moves = _transitions(drift, np.diff(times, prepend=0.0), len(rates))
+    before = np.concatenate([np.zeros((1, *full.shape)), covariances[:-1]])
+    noises = covariances - moves @ before @ moves.transpose(0, 2, 1)
+    return Drivers(names, drift, GaussianChain(times, moves, noises), notes, warnings)
+
+
+def _drift(claim: Claim, names: list[str], growths: list[str], carry: bool) -> Array:
+    """A in dy = A y dt + σ dW."""
+    drift, index = np.zeros((len(names), len(names))), names.index
+    for currency in claim.random_rates:
+        drift[index(currency), index(currency)] = -claim.market.rates[currency].mean_reversion
+    for name, asset in claim.assets.items():
+        drift[index(name), index(name)] = -asset.mean_reversion
+        for leg, sign in ((asset.currency, 1.0), (asset.base, -1.0)):
+            if carry and asset.storable and leg in claim.random_rates:
+                drift[index(name), index(leg)] = sign
+    for currency in growths:
+        drift[index(integral_of(currency)), index(currency)] = 1.0
+    return drift
+
+
+def _transitions(drift: Array, steps: Array, rates: int) -> Array:
+    moves = np.exp(steps[:, None, None] * drift.diagonal()) * np.eye(len(drift))
+    for k in range(rates):
+        moves[:, rates:, k] = decay(-drift[k, k], steps)[:, None] * drift[rates:, k]
+    return np.asarray(moves)
+
+
+@kernel
+def _integrate(
+    grid: Array, times: Array, drift: Array, correlation: Array, targets: Array, floors: Array, rates: int, driven: int
+) -> tuple[Array, Array]:
+    """Runge-Kutta on Σ' = AΣ + ΣAᵀ + σσᵀ∘ρ. Also gives when each own vol was first floored.
+
+    A target is σ² for a rate. For an asset it is Σ'_kk, and σ² is what the drift leaves of it.
+    """
+    n = len(drift)
+    out, floored_from = np.zeros((len(times), n, n)), np.zeros(n) + np.inf
+    now, trial, pulled, total = np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, n))
+    sigma, stored = np.zeros(n), 0
+    for s in range(len(grid) - 1):
+        h = grid[s + 1] - grid[s]
+        for stage in range(4):
+            for i in range(n):
+                for j in range(n):
+                    pulled[i, j] = drift[i, i] * trial[i, j]
+                    for r in range(min(rates, i)):
+                        pulled[i, j] += drift[i, r] * trial[r, j]
+            for k in range(driven):
+                square = targets[s, k] - (2 * pulled[k, k] if k >= rates else 0.0)
+                if square < floors[k]:
+                    floored_from[k] = min(floored_from[k], grid[s])
+                sigma[k] = np.sqrt(max(square, floors[k]))
+            for i in range(n):
+                for j in range(n):
+                    slope = pulled[i, j] + pulled[j, i] + sigma[i] * sigma[j] * correlation[i, j]
+                    total[i, j] += slope * (1.0 if stage % 3 == 0 else 2.0)
+                    trial[i, j] = now[i, j] + h * slope * (1.0 if stage == 2 else 0.5)
+        for i in range(n):
+            for j in range(n):
+                trial[i, j] = now[i, j] = out[stored, i, j] = now[i, j] + h / 6 * total[i, j]
+                total[i, j] = 0.0
+        if grid[s + 1] >= times[stored]:
+            stored += 1
+    return out, floored_from

@@ -1,0 +1,53 @@
+"""The copula engine and its settings."""
+
+from dataclasses import dataclass
+
+from mfhybrid.engines.claim import Claim
+from mfhybrid.engines.copula.diagnostics import diagnose, remarks
+from mfhybrid.engines.copula.integration import Integrand, by_quadrature, by_sampling
+from mfhybrid.engines.copula.martingale import ratio_miss
+from mfhybrid.engines.copula.model import CopulaModel, build
+from mfhybrid.engines.copula.payoff import discounted_amounts
+from mfhybrid.engines.result import Valuation
+from mfhybrid.errors import check_choice
+from mfhybrid.numerics.monte_carlo import Sampling
+
+
+@dataclass(frozen=True, kw_only=True)
+class Copula(Sampling):
+    """Jäckel's Markov-functional copula. It reprices every vanilla, caplet and bond.
+
+    One Gaussian driver moves each underlying, so a currency's curve has one factor.
+
+    method: "quad", "mc", or "auto" for quadrature where the trade allows it.
+    dynamics: "corrected" gives the ratio of adjacent dates its no-arbitrage mean; "plain" does not.
+    """
+
+    method: str = "auto"
+    dynamics: str = "corrected"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("method", self.method, ("auto", "mc", "quad"))
+        check_choice("dynamics", self.dynamics, ("corrected", "plain"))
+
+    @property
+    def name(self) -> str:
+        return "copula" if self.method == "auto" else f"copula-{self.method}"
+
+    def model(self, claim: Claim) -> CopulaModel:
+        return build(claim, ratio_miss if self.dynamics == "corrected" else None)
+
+    def value(self, claim: Claim) -> Valuation:
+        model = self.model(claim)
+        integrand = Integrand(discounted_amounts(model), model.drivers)
+        if self.method == "quad" or (self.method == "auto" and integrand.suits_quadrature()):
+            valuation = by_quadrature(integrand, self.tolerance)
+        else:
+            valuation = by_sampling(integrand, self)
+        notes, warnings = remarks(model)
+        valuation.notes += model.notes + notes
+        valuation.warnings += model.warnings + warnings
+        method = valuation.details
+        valuation.details = lambda: {"dynamics": self.dynamics, **method(), **diagnose(model)}
+        return valuation

@@ -1,0 +1,100 @@
+"""The one way into every engine."""
+
+import dataclasses
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from mfhybrid.engines.claim import Claim, place
+from mfhybrid.engines.copula.engine import Copula
+from mfhybrid.engines.result import FlowValue, Result, Valuation
+from mfhybrid.engines.sampled import check_finite
+from mfhybrid.errors import InputError, PriceWarning, located, suggestion
+from mfhybrid.market.market import Market
+from mfhybrid.trades.trade import Trade
+
+
+class Engine(Protocol):
+    """A frozen dataclass of settings that can value a claim."""
+
+    @property
+    def name(self) -> str: ...
+
+    def value(self, claim: Claim) -> Valuation: ...
+
+
+ENGINES: dict[str, Callable[[], Engine]] = {
+    "copula": Copula,
+    "copula-mc": partial(Copula, method="mc"),
+    "copula-quad": partial(Copula, method="quad"),
+}
+
+
+def engine_for(engine: str | Engine, **settings: Any) -> Engine:
+    """The engine of that name, or that engine, with `settings` applied. None keeps a default."""
+    if isinstance(engine, str):
+        if engine not in ENGINES:
+            raise InputError(f'there is no engine "{engine}". {suggestion(engine, ENGINES)}')
+        engine = ENGINES[engine]()
+    chosen: Any = engine
+    known = [field.name for field in dataclasses.fields(chosen)]
+    settings = {key: value for key, value in settings.items() if value is not None}
+    for key in settings:
+        if key not in known:
+            raise InputError(f'the engine "{engine.name}" has no setting "{key}". {suggestion(key, known)}')
+    return dataclasses.replace(chosen, **settings) if settings else engine
+
+
+def price(trade: Trade, market: Market, engine: str | Engine = "copula", **settings: Any) -> Result:
+    """The value of `trade` on `market`, in the trade's currency.
+
+    `engine` is a name or an engine object. `settings`, such as `paths`, `tolerance`, `seed`,
+    `threads` and `dynamics`, are the engine's fields. A doubtful price raises a `PriceWarning`.
+    """
+    result = quiet_price(trade, market, engine_for(engine, **settings))
+    for warning in result.warnings:
+        warnings.warn(warning, PriceWarning, stacklevel=2)
+    return result
+
+
+def quiet_price(trade: Trade, market: Market, engine: Engine) -> Result:
+    """`price`, for callers that pass the result's warnings on themselves."""
+    started = time.perf_counter()
+    with naming(trade):
+        claim = place(trade, market)
+        valuation = valued(claim, engine)
+    values, notional = valuation.values * trade.notional, trade.notional
+    return Result(
+        value=float(values.sum()),
+        error=abs(notional) * valuation.error,
+        currency=trade.currency,
+        engine=valuation.engine,
+        flows=tuple(FlowValue(f.pay, v) for f, v in zip(trade.flows, values.tolist(), strict=True)),
+        notes=tuple(dict.fromkeys(claim.assumptions() + valuation.notes)),
+        warnings=tuple(dict.fromkeys(valuation.warnings)),
+        seconds=time.perf_counter() - started,
+        paths=valuation.paths,
+        seed=valuation.seed,
+        bias=None if valuation.bias is None else notional * valuation.bias,
+        _details=valuation.details,
+    )
+
+
+def naming(trade: Trade) -> Any:
+    """A context that puts the trade's file in front of any error."""
+    return located(f"{trade.source}: " if trade.source else "")
+
+
+def valued(claim: Claim, engine: Engine) -> Valuation:
+    """The engine's valuation. A claim with nothing left to observe needs only the curve."""
+    if claim.observables:
+        valuation = engine.value(claim)
+    else:
+        discounts = claim.market.rates[claim.currency].curve.discounts(claim.pays)
+        valuation = Valuation(engine.name, np.array([a.data for a in claim.amounts]) * discounts, 0.0)
+    check_finite(valuation.values)
+    return valuation

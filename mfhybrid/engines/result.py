@@ -1,0 +1,87 @@
+"""What an engine returns."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from mfhybrid.numerics.arrays import Array
+from mfhybrid.times import Time
+
+
+@dataclass(eq=False)
+class Valuation:
+    """An engine's answer for a unit notional: the value of each flow, and the error of their sum.
+
+    `means` holds the total in each scrambling, if paths were drawn.
+    """
+
+    engine: str
+    values: Array
+    error: float
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    details: Callable[[], dict[str, Any]] = dict
+    paths: int | None = None
+    seed: int | None = None
+    means: Array | None = None
+    bias: float | None = None
+
+
+class FlowValue(NamedTuple):
+    pay: Time
+    value: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A price, its error, and everything that was assumed, repaired or is in doubt.
+
+    `error` is a standard error if paths were drawn, else an estimate from refinement. `bias` is
+    the estimated time-step bias of an engine that has one.
+    """
+
+    value: float
+    error: float
+    currency: str
+    engine: str
+    flows: tuple[FlowValue, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    seconds: float
+    paths: int | None = None
+    seed: int | None = None
+    bias: float | None = None
+    _details: Callable[[], dict[str, Any]] = dict
+
+    @cached_property
+    def diagnostics(self) -> dict[str, Any]:
+        """The notes and warnings, and market against model on each date. Computed on first use."""
+        return {"notes": list(self.notes), "warnings": list(self.warnings), **self._details()}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it."""
+        plain = ("value", "error", "bias", "currency", "engine", "paths", "seed", "seconds")
+        flows = [{"pay": f.pay if isinstance(f.pay, float) else str(f.pay), "value": f.value} for f in self.flows]
+        return {key: getattr(self, key) for key in plain} | {"flows": flows, "diagnostics": self.diagnostics}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "diagnostics": self.diagnostics, "_details": dict}
+
+    def __repr__(self) -> str:
+        head = f"{with_error(self.value, self.error)} {self.currency} ({self.engine})"
+        return "\n".join([head, *(f"warning: {warning}" for warning in self.warnings)])
+
+
+def decimals(value: float, error: float) -> int:
+    """The decimal places that show two digits of `error`, and at most ten of `value`."""
+    least = max(error, abs(value) * 1e-8)
+    return min(max(1 - math.floor(math.log10(least)), 0), 16) if least > 0 else 0
+
+
+def with_error(value: float, error: float) -> str:
+    """`value ± error`, with only the digits that the error supports."""
+    places = decimals(value, error)
+    shown = max(error, 10.0**-places) if error else 0.0
+    return f"{value:,.{places}f} ± {shown:,.{places if error else 0}f}"

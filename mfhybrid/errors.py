@@ -1,0 +1,42 @@
+"""The errors that users see."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """Input that cannot be priced. The message says where, what, and what to do."""
+
+
+class UnsupportedError(InputError):
+    """A valid trade or market that the chosen engine cannot price."""
+
+
+class PriceWarning(UserWarning):
+    """The price is doubtful for the reason given. The same text is in `Result.warnings`."""
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` in front of the message of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}{error}") from None
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the choice nearest to `word`, or lists the choices."""
+    by_case = {choice.lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(word.lower()[:100], by_case, n=1, cutoff=0.55)
+    if nearest:
+        return f'Did you mean "{by_case[nearest[0]]}"?'
+    if not by_case:
+        return "There are none to choose from."
+    return f"Choose from: {', '.join(sorted(by_case.values())[:40])}."
+
+
+def check_choice(key: str, value: object, choices: Iterable[str]) -> None:
+    if value not in (known := list(choices)):
+        raise InputError(f'{key} is "{value}". {suggestion(str(value), known)}')

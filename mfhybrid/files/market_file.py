@@ -1,0 +1,77 @@
+"""Reading a market file."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mfhybrid.errors import InputError, located, suggestion
+from mfhybrid.files.curves import read_curve
+from mfhybrid.files.levels import read_fixings, read_forwards
+from mfhybrid.files.market_schema import CommoditySchema, EquitySchema, MarketSchema, RatesSchema, Reading
+from mfhybrid.files.smiles import read_asset_smile, read_rate_smile
+from mfhybrid.files.toml import read_toml, validated
+from mfhybrid.market.correlation import Correlation
+from mfhybrid.market.market import Market
+from mfhybrid.market.smiles.flat import Black
+from mfhybrid.market.underlyings import FX, Commodity, Equity, Inflation, Rates
+from mfhybrid.times import Time
+
+_PENDING = Black(0.0)  # quotes are fitted against forwards, so each asset is first built without its smile
+
+
+def load_market(path: str | os.PathLike[str]) -> Market:
+    """Read a market file and the tables that it names, and fit its smiles."""
+    return read_market(Path(path))[0]
+
+
+def read_market(path: Path) -> tuple[Market, Reading]:
+    """The market, and what was read on the way."""
+    with located(f"{path}: "):
+        data = read_toml(path)
+        if "flows" in data or "product" in data:
+            raise InputError("this is a trade, but a market is needed here. The market comes first.")
+        spec = validated(MarketSchema, data)
+        reading = Reading(path, spec.as_of, [path])
+        tables: dict[str, dict[str, Any]] = {}
+        for kind in ("rates", "equity", "fx", "commodity", "inflation"):
+            tables[kind] = {}
+            for name, entry in getattr(spec, kind).items():
+                with located(f"{kind}.{name}."):
+                    tables[kind][name] = _underlying(kind, name, entry, reading)
+        with located("correlation."):
+            correlation = Correlation(spec.correlation.pairs, spec.correlation.kind)
+        bare = Market(as_of=spec.as_of, correlation=correlation, source=str(path), **tables)
+        for name, asset in bare.assets.items():
+            if not asset.inverted:
+                with located(f"{asset.kind}.{name}."):
+                    smile = read_asset_smile(getattr(spec, asset.kind)[name].smile, asset, reading)
+                    tables[asset.kind][name] = replace(asset.source, smile=smile)
+        return replace(bare, fixings=_fixings(spec, bare, reading), **tables), reading
+
+
+def _underlying(kind: str, name: str, entry: Any, reading: Reading) -> Rates | Equity | FX | Commodity:
+    if isinstance(entry, RatesSchema):
+        curve = read_curve(entry.curve, reading)
+        smile = None if entry.smile is None else read_rate_smile(entry.smile, curve, reading)
+        return Rates(curve, smile, entry.mean_reversion or 0.0)
+    if isinstance(entry, EquitySchema):
+        forwards = entry.forwards and read_forwards(entry.forwards, reading)
+        times = reading.years([time for time, _ in entry.dividends])
+        dividends = [(time, amount) for time, (_, amount) in zip(times, entry.dividends, strict=True)]
+        return Equity(entry.currency, entry.spot, _PENDING, entry.dividend_yield or 0.0, dividends, forwards)
+    if isinstance(entry, CommoditySchema):
+        build = Commodity if kind == "commodity" else Inflation
+        return build(entry.currency, read_forwards(entry.forwards, reading), _PENDING, entry.mean_reversion, entry.spot)
+    return FX(entry.spot, _PENDING)
+
+
+def _fixings(spec: MarketSchema, market: Market, reading: Reading) -> dict[str, dict[Time, float]]:
+    fixings = {}
+    for name, entries in spec.fixings.items():
+        with located(f"fixings.{name}: "):
+            is_rate = name.split(" ")[0] in market.rates
+            if not (is_rate or name in market.assets or {name[:3], name[3:]} <= set(market.rates)):
+                raise InputError(f'"{name}" is not in the market. {suggestion(name, market.names)}')
+            fixings[name] = read_fixings(entries, reading, is_rate)
+    return fixings

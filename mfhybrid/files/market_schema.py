@@ -1,0 +1,103 @@
+"""The tables and keys of a market file."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from mfhybrid.calibration.quotes import Quotes
+from mfhybrid.files.table import Source
+from mfhybrid.files.toml import Date, Lower, Number, Schema, When
+from mfhybrid.times import Time, year_fraction
+
+
+class FileSchema(Schema):
+    """A file, and how to read it."""
+
+    file: str | None = None
+    sheet: str | None = None
+    column: str | None = None
+    unit: Annotated[Literal["decimal", "percent", "%", "bp"] | None, Lower] = None
+    date_order: Annotated[Literal["dmy", "mdy"] | None, Lower] = None
+    decimal: Literal[".", ","] | None = None
+
+
+class CurveSchema(FileSchema):
+    flat: Number | None = None
+    times: list[When] | None = None
+    dates: list[When] | None = None
+    zero_rates: list[Number] | None = None
+    discounts: list[Number] | None = None
+
+
+class ForwardsSchema(FileSchema):
+    flat: Number | None = None
+    times: list[When] | None = None
+    dates: list[When] | None = None
+    values: list[Number] | None = None
+    forwards: list[Number] | None = None
+
+
+class RatesSchema(Schema):
+    curve: CurveSchema
+    smile: dict[str, Any] | None = None
+    mean_reversion: Number | None = None
+
+
+class EquitySchema(Schema):
+    currency: str
+    spot: Number
+    smile: dict[str, Any]
+    dividend_yield: Number | None = None
+    dividends: list[tuple[When, Number]] = Field(default_factory=list)
+    forwards: ForwardsSchema | None = None
+
+
+class FXSchema(Schema):
+    spot: Number
+    smile: dict[str, Any]
+
+
+class CommoditySchema(Schema):
+    currency: str
+    forwards: ForwardsSchema
+    smile: dict[str, Any]
+    mean_reversion: Number = 0.0
+    spot: Number | None = None
+
+
+class CorrelationSchema(Schema):
+    kind: Annotated[Literal["instantaneous", "copula", "spearman"], Lower] = "instantaneous"
+    pairs: list[tuple[str, str, Number]] = Field(default_factory=list)
+
+
+class MarketSchema(Schema):
+    as_of: Date | None = None
+    rates: dict[str, RatesSchema]
+    equity: dict[str, EquitySchema] = Field(default_factory=dict)
+    fx: dict[str, FXSchema] = Field(default_factory=dict)
+    commodity: dict[str, CommoditySchema] = Field(default_factory=dict)
+    inflation: dict[str, CommoditySchema] = Field(default_factory=dict)
+    correlation: CorrelationSchema = Field(default_factory=CorrelationSchema)
+    fixings: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+
+@dataclass(eq=False)
+class Reading:
+    """One market file being read: where it is, its date, and what has been read through it."""
+
+    path: Path
+    as_of: dt.date | None
+    files: list[Path] = field(default_factory=list)
+    quotes: dict[str, list[Quotes]] = field(default_factory=dict)
+
+    def years(self, times: list[Time]) -> list[float]:
+        return [year_fraction(time, self.as_of) for time in times]
+
+    def source(self, spec: FileSchema) -> Source:
+        path = self.path.parent / (spec.file or "").replace("\\", "/")
+        self.files.append(path)
+        unit = "percent" if spec.unit == "%" else spec.unit
+        return Source(path, spec.sheet, spec.column, unit, spec.date_order, spec.decimal)

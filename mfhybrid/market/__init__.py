@@ -1,0 +1,1 @@
+"""Immutable curves, smiles, underlyings and correlations."""

@@ -1,0 +1,103 @@
+"""Equities, FX pairs, commodities and price indices, seen alike."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from mfhybrid.errors import InputError, located
+from mfhybrid.market.curves import Curve
+from mfhybrid.market.marginal import Marginal
+from mfhybrid.market.smiles.base import Smile
+from mfhybrid.market.underlyings import FX, Commodity, Equity, Inflation
+from mfhybrid.numerics.arrays import Array, Values
+
+Kind = Literal["equity", "fx", "commodity", "inflation"]
+_CACHED_DATES = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Asset:
+    """An underlying with a level in `currency`, a forward curve and a smile.
+
+    An FX pair is a unit of its `base` currency. If `inverted`, the market quotes it the other way.
+    """
+
+    name: str
+    kind: Kind
+    currency: str
+    source: Equity | FX | Commodity
+    curve: Curve
+    base: str | None = None
+    base_curve: Curve | None = None
+    inverted: bool = False
+    _marginals: dict[float, Marginal] = field(default_factory=dict, repr=False)
+
+    @property
+    def quoted_name(self) -> str:
+        return self.name[3:] + self.name[:3] if self.inverted else self.name
+
+    @property
+    def smile(self) -> Smile:
+        return self.source.smile
+
+    @property
+    def storable(self) -> bool:
+        """Whether it can be bought and held, so that its deflated level is a martingale."""
+        return not isinstance(self.source, Commodity)
+
+    @property
+    def mean_reversion(self) -> float:
+        return self.source.mean_reversion if isinstance(self.source, Commodity) else 0.0
+
+    def forwards(self, times: Values) -> Array:
+        t, source = np.asarray(times, dtype=float), self.source
+        if isinstance(source, FX):
+            assert self.base_curve is not None
+            spot = 1 / source.spot if self.inverted else source.spot
+            return spot * self.base_curve.discounts(t) / self.curve.discounts(t)
+        if source.forwards is not None:
+            return source.forwards.at(t, source.spot, grow=isinstance(source, Equity | Inflation))
+        assert isinstance(source, Equity)
+        left = np.full(t.shape, float(source.spot))
+        for time, amount in source.dividends:
+            value = amount * self.curve.discount(time) * np.exp(source.dividend_yield * time)
+            left = left - value * (time > 0) * (t >= time - 1e-9)
+        if left.min(initial=1.0) <= 0:
+            raise InputError(f"equity.{self.name}.dividends are worth more than the spot.")
+        return np.asarray(left * np.exp(-source.dividend_yield * t) / self.curve.discounts(t))
+
+    def forward(self, time: float) -> float:
+        return float(self.forwards(time))
+
+    def marginal(self, time: float) -> Marginal:
+        """The distribution at `time`, in the forward measure of the asset's own currency."""
+        if time not in self._marginals:
+            if len(self._marginals) > _CACHED_DATES:
+                self._marginals.clear()
+            forward = self.forward(time)
+            with located(f"{self.kind}.{self.quoted_name}.smile: "):
+                quoted = self.smile.marginal(time, 1 / forward if self.inverted else forward)
+            self._marginals[time] = quoted.reciprocal() if self.inverted else quoted
+        return self._marginals[time]
+
+    def atm_variances(self, horizon: float) -> tuple[Array, Array]:
+        """Times from 0 to `horizon` or later, and the total variance, linear between them."""
+        times = self.smile.knots(horizon)
+        forwards = self.forwards(times) ** (-1 if self.inverted else 1)
+        with located(f"{self.kind}.{self.quoted_name}.smile: "):
+            variances = [self.smile.atm_variance(*at) for at in zip(times, forwards, strict=True)]
+        return np.append(0.0, times), np.append(0.0, variances)
+
+    def remarks(self, horizon: float) -> list[str]:
+        """What the forwards and the smile assume, out to `horizon`."""
+        notes = list(self.smile.remarks())
+        if not isinstance(self.source, FX) and (quoted := self.source.forwards) is not None:
+            notes += quoted.notes
+            if quoted.times[-1] and horizon > quoted.times[-1] + 1e-9:
+                notes.append(f"forwards are extrapolated beyond time {quoted.times[-1]:.4g}.")
+            if self.source.spot is None and quoted.times[0] > 0:
+                notes.append("with no spot given, the first forward also holds before its date.")
+        if isinstance(self.source, Equity) and self.source.dividends:
+            notes.append("cash dividends set the forwards; on a path they scale with the level.")
+        return [f"{self.quoted_name}: {note}" for note in notes]

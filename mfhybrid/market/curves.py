@@ -1,0 +1,72 @@
+"""Discount curves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mfhybrid.errors import InputError
+from mfhybrid.market import checks
+from mfhybrid.numerics.arrays import Array, Values
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A monotone cubic in log discount, with a flat forward rate beyond its last point.
+
+    Build one with `flat`, `from_zero_rates` or `from_discounts`. Rates compound continuously.
+    """
+
+    times: Array
+    zero_rates: Array
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def flat(cls, rate: float) -> "Curve":
+        checks.decimal("flat", rate, checks.MAX_RATE)
+        return cls(np.array([1.0]), np.array([float(rate)]))
+
+    @classmethod
+    def from_zero_rates(
+        cls, times: Sequence[float] | Array, zero_rates: Sequence[float] | Array
+    ) -> "Curve":
+        t, rates = checks.pillars(times, zero_rates)
+        checks.decimal("zero_rates: a rate", rates[np.abs(rates).argmax()], checks.MAX_RATE)
+        if t[-1] == 0:
+            raise InputError("times: the curve needs a point after today.")
+        return cls(t[t > 0], rates[t > 0])
+
+    @classmethod
+    def from_discounts(
+        cls, times: Sequence[float] | Array, discounts: Sequence[float] | Array
+    ) -> "Curve":
+        t, factors = checks.pillars(times, discounts)
+        checks.positive("discounts: a discount factor", factors.min())
+        rates = -np.log(factors) / np.maximum(t, 1e-9)
+        if abs(rates[worst := np.abs(rates).argmax()]) > checks.MAX_RATE:
+            raise InputError(
+                f"discounts: {factors[worst]:g} at time {t[worst]:.6g} is not a plausible discount "
+                "factor. Write it as a decimal, which is 1 today."
+            )
+        return cls.from_zero_rates(t, rates)
+
+    @cached_property
+    def _spline(self) -> tuple[Any, float]:
+        from scipy.interpolate import PchipInterpolator  # slow to import, and flat curves need none
+
+        logs = np.append(0.0, self.times * self.zero_rates)
+        spline = PchipInterpolator(np.append(0.0, self.times), logs)
+        return spline, float(spline(self.times[-1], 1))
+
+    def discounts(self, times: Values | Sequence[float]) -> Array:
+        t = np.asarray(times, dtype=float)
+        if len(self.times) == 1:
+            return np.asarray(np.exp(-self.zero_rates[0] * t))
+        spline, last_forward = self._spline
+        inside = np.minimum(t, self.times[-1])
+        return np.asarray(np.exp(-spline(inside) - last_forward * (t - inside)))
+
+    def discount(self, time: float) -> float:
+        return float(self.discounts(time))

@@ -1,0 +1,62 @@
+"""The distribution of one underlying on one date, as a quantile map."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mfhybrid.market.formulas import implied_deviation
+from mfhybrid.numerics.arrays import Array, Values
+from mfhybrid.numerics.normal import MASSES, POINTS, partial_means, reweighted_scores
+from mfhybrid.numerics.tables import SCORES, Table
+
+
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    """The level as an increasing function of a normal score, under its natural measure.
+
+    The table holds ln((level + shift) / (forward + shift)) if `log`, else level - forward.
+    """
+
+    forward: float
+    table: Table
+    log: bool = True
+    shift: float = 0.0
+    notes: tuple[str, ...] = ()
+
+    def levels(self, scores: Values) -> Array:
+        if self.log:
+            return (self.forward + self.shift) * np.exp(self.table(scores)) - self.shift
+        return self.forward + self.table(scores)
+
+    def scores(self, levels: Values) -> Array:
+        if self.log:
+            ratio = (levels + self.shift) / (self.forward + self.shift)
+            return self.table.inverse(np.log(np.maximum(ratio, 1e-300)))
+        return self.table.inverse(levels - self.forward)
+
+    def options(self, strikes: Values, log_weight: Table | None = None) -> Array:
+        """Undiscounted out-of-the-money prices, under the density exp(log_weight) φ if given."""
+
+        def weight(z: Array) -> Array:
+            return np.ones_like(z) if log_weight is None else np.exp(log_weight(z))
+
+        cuts = self.scores(strikes)
+        mass_below, mass_above = partial_means(weight, cuts)
+        mean_below, mean_above = partial_means(lambda z: self.levels(z) * weight(z), cuts)
+        call, put = mean_above - strikes * mass_above, strikes * mass_below - mean_below
+        return np.where(np.greater_equal(strikes, self.forward), call, put)
+
+    def deviations(self, strikes: Values, normal: bool = False) -> Array:
+        """Implied vol × √time, Black or normal."""
+        return implied_deviation(self.options(strikes), self.forward, strikes, normal)
+
+    def reciprocal(self) -> "Marginal":
+        """The law of 1 / level for an investor in the other currency of an FX pair."""
+        scores = Table(reweighted_scores(self.table)).inverse(-SCORES)
+        return Marginal(1 / self.forward, centred(-self.table(scores)), notes=self.notes)
+
+
+def centred(values: Array, log: bool = True) -> Table:
+    """The table of `values`, moved so that the mean level is exactly the forward."""
+    at_points = Table(values)(POINTS)
+    return Table(values - (np.log(np.exp(at_points) @ MASSES) if log else at_points @ MASSES))

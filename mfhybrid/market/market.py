@@ -1,0 +1,139 @@
+"""A whole market."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from mfhybrid.errors import InputError, located, suggestion
+from mfhybrid.market import checks
+from mfhybrid.market.assets import Asset, Kind
+from mfhybrid.market.correlation import Correlation, check_semidefinite, from_spearman
+from mfhybrid.market.underlyings import FX, Commodity, Equity, Inflation, Rates
+from mfhybrid.numerics.arrays import Array
+from mfhybrid.times import Time
+
+MAX_UNDERLYINGS = 500
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Market:
+    """Curves, underlyings, correlations and past fixings, under the names that trades use.
+
+    `rates` is keyed by currency and `fx` by pair, such as "EURUSD". `as_of` is needed only if
+    a trade or a fixing uses dates. `source` names the market in messages.
+    """
+
+    rates: Mapping[str, Rates]
+    equity: Mapping[str, Equity] = field(default_factory=dict)
+    fx: Mapping[str, FX] = field(default_factory=dict)
+    commodity: Mapping[str, Commodity] = field(default_factory=dict)
+    inflation: Mapping[str, Inflation] = field(default_factory=dict)
+    correlation: Correlation = field(default_factory=Correlation)
+    fixings: Mapping[str, Mapping[Time, float]] = field(default_factory=dict)
+    as_of: dt.date | None = None
+    source: str = "the market"
+
+    def __post_init__(self) -> None:
+        for table in ("rates", "equity", "fx", "commodity", "inflation", "fixings"):
+            object.__setattr__(self, table, dict(getattr(self, table)))
+        names = self.names
+        if len(names) > MAX_UNDERLYINGS:
+            raise InputError(f"there are {len(names)} underlyings; the limit is {MAX_UNDERLYINGS}.")
+        for name in names:
+            if names.count(name) > 1:
+                raise InputError(f'the name "{name}" is used for two underlyings. Rename one.')
+        for asset in self.assets.values():
+            if asset.inverted and asset.name in names:
+                raise InputError(f"fx.{asset.name} is the inverse of fx.{asset.quoted_name}. Keep one.")
+        for name, levels in self.fixings.items():
+            for time, level in levels.items():
+                checks.within(f"fixings.{name}.{time}", level)
+        with located("correlation.pairs: "):
+            check_semidefinite(self.correlations(names), names)
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.rates, *self.equity, *self.fx, *self.commodity, *self.inflation]
+
+    @cached_property
+    def assets(self) -> dict[str, Asset]:
+        """Everything that `spot` can observe directly, with each FX pair both ways round."""
+        assets = {}
+        tables: dict[Kind, Mapping[str, Equity | Commodity]] = {
+            "equity": self.equity,
+            "commodity": self.commodity,
+            "inflation": self.inflation,
+        }
+        for kind, table in tables.items():
+            for name, source in table.items():
+                with located(f"{kind}.{name}.currency: "):
+                    curve = self.rates_of(source.currency).curve
+                assets[name] = Asset(name, kind, source.currency, source, curve)
+        for name, pair in self.fx.items():
+            if len(name) != 6 or name[:3] == name[3:]:
+                raise InputError(f"fx.{name}: name a pair by its two currencies, as in EURUSD.")
+            for base, quote, inverted in ((name[:3], name[3:], False), (name[3:], name[:3], True)):
+                with located(f"fx.{name}: "):
+                    curve, base_curve = self.rates_of(quote).curve, self.rates_of(base).curve
+                assets[base + quote] = Asset(base + quote, "fx", quote, pair, curve, base, base_curve, inverted)
+        return assets
+
+    def rates_of(self, currency: str) -> Rates:
+        if currency not in self.rates:
+            raise InputError(
+                f'there is no [rates.{currency}] table for the currency "{currency}". '
+                + suggestion(currency, self.rates)
+            )
+        return self.rates[currency]
+
+    def conversion(self, foreign: str, domestic: str) -> list[Asset]:
+        """The fewest FX pairs whose product is the price of `foreign` in `domestic`."""
+        routes: dict[str, list[Asset]] = {domestic: []}
+        pairs = sorted((a for a in self.assets.values() if a.base), key=lambda a: a.name)
+        reached = [domestic]
+        for currency in reached:
+            for pair in pairs:
+                if pair.currency == currency and pair.base and pair.base not in routes:
+                    routes[pair.base] = [*routes[currency], pair]
+                    reached.append(pair.base)
+        if foreign not in routes:
+            raise InputError(
+                f"{self.source} has no FX pair between {foreign} and {domestic}. "
+                f"Add an [fx.{foreign}{domestic}] table with its spot and smile."
+            )
+        return routes[foreign]
+
+    def orient(self, name: str) -> tuple[str, float]:
+        """The name under which the market quotes an underlying, and -1 if that is its inverse."""
+        if name in self.rates:
+            return name, 1.0
+        if name not in self.assets:
+            raise InputError(f'"{name}" is not in the market. {suggestion(name, self.names)}')
+        return self.assets[name].quoted_name, -1.0 if self.assets[name].inverted else 1.0
+
+    @cached_property
+    def _pairs(self) -> dict[frozenset[str], float]:
+        values: dict[frozenset[str], float] = {}
+        for first, second, value in self.correlation.pairs:
+            (a, sign_a), (b, sign_b) = self.orient(first), self.orient(second)
+            if a == b:
+                raise InputError(f"{first} cannot be paired with {second}, which is itself.")
+            if values.setdefault(frozenset((a, b)), sign_a * sign_b * value) != sign_a * sign_b * value:
+                raise InputError(f"{first} and {second} are given twice, with different values.")
+        return values
+
+    def correlations(self, names: Sequence[str]) -> Array:
+        """The matrix for `names`, with rank correlations turned into those of normal scores."""
+        quoted, pairs = [self.orient(name) for name in names], self._pairs
+        signs = np.array([sign for _, sign in quoted])
+        rows = [[pairs.get(frozenset((a, b)), a == b) for a, _ in quoted] for b, _ in quoted]
+        matrix = np.array(rows, dtype=float).reshape(len(names), len(names)) * np.outer(signs, signs)
+        return from_spearman(matrix) if self.correlation.kind == "spearman" else matrix
+
+    def missing_correlations(self, names: Sequence[str]) -> list[tuple[str, str]]:
+        quoted = list(dict.fromkeys(self.orient(name)[0] for name in names))
+        pairs = ((a, b) for i, a in enumerate(quoted) for b in quoted[i + 1 :])
+        return [pair for pair in pairs if frozenset(pair) not in self._pairs]

@@ -1,0 +1,58 @@
+"""The Hull-White vol α(t) that reprices at-the-money caplets. Every engine drives rates by it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from mfhybrid.market.smiles.hull_white import HullWhite
+from mfhybrid.market.swaps import Swap, decay
+from mfhybrid.market.underlyings import Rates
+from mfhybrid.numerics.arrays import Array, Values
+
+CAPLET_TENOR = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class RateVol:
+    """α(t): `values[i]` holds up to `ends[i]`, and the last one for ever."""
+
+    ends: Array
+    values: Array
+    notes: tuple[str, ...] = ()
+
+    def __call__(self, times: Values) -> Array:
+        return np.asarray(self.values[np.searchsorted(self.ends[:-1], times)])
+
+
+def rate_vol(rates: Rates, horizon: float) -> RateVol:
+    """Bootstrap α on the smile's own expiries, so that it does not depend on any trade."""
+    smile, kappa = rates.smile, rates.mean_reversion
+    if smile is None:
+        return RateVol(np.array([np.inf]), np.zeros(1))
+    if isinstance(smile, HullWhite):
+        return RateVol(*smile.steps())
+    ends = smile.knots(max(horizon, 1e-6))
+    times = ends[:, None] + np.array([0.0, CAPLET_TENOR])
+    caplets = [Swap(*at) for at in zip(times, rates.curve.discounts(times), strict=True)]
+    prices = np.array([smile.atm_price(c, kappa) / (c.forward + 1 / CAPLET_TENOR) for c in caplets])
+    targets = (2 * ndtri(0.5 + prices / 2) / decay(kappa, CAPLET_TENOR)) ** 2
+    steps = np.diff(ends, prepend=0.0)
+    variance, values, floored = 0.0, [], []
+    for end, target, kept, gain in zip(
+        ends, targets, np.exp(-2 * kappa * steps), decay(2 * kappa, steps), strict=True
+    ):
+        least = 0.01 * target / float(decay(2 * kappa, end))  # a tenth of the flat vol
+        square = (target - kept * variance) / gain
+        if square < least:
+            square = least
+            floored.append(end)
+        variance = kept * variance + gain * square
+        values.append(square**0.5)
+    note = (
+        f"at-the-money caplet variance falls too fast near time {floored[0]:.4g} for this mean "
+        "reversion, so the Hull-White vol is floored there."
+        if floored
+        else None
+    )
+    return RateVol(ends, np.array(values), (note,) if note else ())

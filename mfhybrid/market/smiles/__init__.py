@@ -1,0 +1,1 @@
+"""Smile models, one to a file."""

@@ -1,0 +1,54 @@
+"""What every smile provides."""
+
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import ndtri
+
+from mfhybrid.errors import InputError
+from mfhybrid.market.marginal import Marginal
+from mfhybrid.market.swaps import Swap
+from mfhybrid.numerics.arrays import Array
+
+
+class Smile:
+    """Option prices of one underlying at every expiry. A new model overrides `marginal`."""
+
+    model: ClassVar[str]
+    for_assets: ClassVar[bool] = True
+    for_rates: ClassVar[bool] = True
+
+    def marginal(self, expiry: float, forward: float) -> Marginal:
+        """The distribution of an asset, whose mean is `forward`."""
+        raise InputError(f'a "{self.model}" smile describes interest rates only.')
+
+    def rate_marginal(self, swap: Swap, mean_reversion: float) -> Marginal:
+        """The distribution of a term or swap rate, in the measure of its annuity."""
+        return self.marginal(swap.expiry, swap.forward)
+
+    def atm_variance(self, expiry: float, forward: float) -> float:
+        """Total Black variance at the money."""
+        price = float(self.marginal(expiry, forward).options(forward)) / forward
+        return float(2 * ndtri(0.5 + price / 2)) ** 2
+
+    def atm_price(self, swap: Swap, mean_reversion: float) -> float:
+        """The at-the-money option on a rate, for a unit annuity."""
+        return float(self.rate_marginal(swap, mean_reversion).options(swap.forward))
+
+    def knots(self, horizon: float) -> Array:
+        """Expiries between which the at-the-money variance counts as linear in time."""
+        return 0.25 * np.arange(1, np.ceil(horizon / 0.25 - 1e-9) + 1)
+
+    def remarks(self) -> tuple[str, ...]:
+        """What was dropped, assumed or repaired in making the smile."""
+        return ()
+
+
+def lognormal_forward(forward: float, shift: float, expiry: float) -> float:
+    """forward + shift, which a lognormal model needs to be positive."""
+    if forward + shift <= 0:
+        raise InputError(
+            f"the forward at time {expiry:.6g} is {forward:.4g}, which a lognormal smile cannot "
+            f'hold. Give the smile a shift above {-forward:.4g}, or use model = "normal".'
+        )
+    return forward + shift

@@ -1,0 +1,57 @@
+"""Smiles with one vol for every strike and expiry."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mfhybrid.market import checks
+from mfhybrid.market.marginal import Marginal
+from mfhybrid.market.smiles.base import Smile, lognormal_forward
+from mfhybrid.market.swaps import Swap
+from mfhybrid.numerics.tables import SCORES, Table
+
+
+@dataclass(frozen=True, eq=False)
+class Black(Smile):
+    """A lognormal level. For a rate, level + `shift` is lognormal."""
+
+    vol: float
+    shift: float = 0.0
+    model = "black"
+
+    def __post_init__(self) -> None:
+        checks.decimal("vol", self.vol, checks.MAX_BLACK_VOL, low=0)
+        checks.decimal("shift", self.shift, checks.MAX_RATE, low=0)
+
+    def marginal(self, expiry: float, forward: float) -> Marginal:
+        lognormal_forward(forward, self.shift, expiry)
+        s = self.vol * math.sqrt(expiry)
+        return Marginal(forward, Table(s * SCORES - s * s / 2), shift=self.shift)
+
+    def atm_variance(self, expiry: float, forward: float) -> float:
+        return self.vol**2 * expiry
+
+    def atm_price(self, swap: Swap, mean_reversion: float) -> float:
+        level = lognormal_forward(swap.forward, self.shift, swap.expiry)
+        return level * math.erf(self.vol * math.sqrt(swap.expiry / 8))
+
+
+@dataclass(frozen=True, eq=False)
+class Normal(Smile):
+    """A normal (Bachelier) level, which may turn negative. `vol` is in the level's own units."""
+
+    vol: float
+    model = "normal"
+
+    def __post_init__(self) -> None:
+        checks.within("vol", self.vol, 0)
+
+    def marginal(self, expiry: float, forward: float) -> Marginal:
+        return Marginal(forward, Table(self.vol * math.sqrt(expiry) * SCORES), log=False)
+
+    def atm_variance(self, expiry: float, forward: float) -> float:
+        return (self.vol / max(abs(forward), self.vol, 1e-300)) ** 2 * expiry
+
+    def atm_price(self, swap: Swap, mean_reversion: float) -> float:
+        return self.vol * math.sqrt(swap.expiry / (2 * np.pi))

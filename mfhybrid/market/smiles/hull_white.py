@@ -1,0 +1,64 @@
+"""The caplet and swaption smiles of the Hull-White model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from mfhybrid.errors import InputError
+from mfhybrid.market import checks
+from mfhybrid.market.marginal import Marginal
+from mfhybrid.market.smiles.base import Smile
+from mfhybrid.market.swaps import Swap, decay
+from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.normal import score
+from mfhybrid.numerics.tables import SCORES, Table
+
+
+@dataclass(frozen=True, eq=False)
+class HullWhite(Smile):
+    """Short-rate vol `sigma`: a number, or a list whose entries hold up to each of `times`.
+
+    The mean reversion is that of the `Rates`. At zero this is Ho-Lee.
+    """
+
+    sigma: float | Sequence[float]
+    times: Sequence[float] = ()
+    notes: tuple[str, ...] = ()
+    model = "hull-white"
+    for_assets = False
+
+    def __post_init__(self) -> None:
+        for sigma in np.atleast_1d(self.sigma):
+            checks.decimal("sigma", sigma, checks.MAX_NORMAL_RATE_VOL, low=0)
+        if len(self.times) or np.size(self.sigma) != 1:
+            times, _ = checks.pillars(self.times, np.atleast_1d(self.sigma))
+            if list(times) != list(self.times) or times[0] == 0:
+                raise InputError("times must be positive and rise.")
+
+    def steps(self) -> tuple[Array, Array]:
+        """Where each vol ends (the last one never does), and the vols."""
+        return np.append(self.times[:-1], np.inf), np.atleast_1d(np.array(self.sigma, dtype=float))
+
+    def variance(self, expiry: float, mean_reversion: float) -> float:
+        """Variance of the short rate at `expiry`."""
+        ends, sigmas = self.steps()
+        left = decay(2 * mean_reversion, expiry - np.minimum(np.append(0.0, ends), expiry))
+        return float(sigmas**2 @ (left[:-1] - left[1:]))
+
+    def rate_marginal(self, swap: Swap, mean_reversion: float) -> Marginal:
+        deviation = self.variance(swap.expiry, mean_reversion) ** 0.5
+        s = decay(mean_reversion, swap.times[1:] - swap.expiry) * deviation
+        weights = swap.accruals * swap.discounts[1:] / swap.annuity
+        # Under the annuity the short rate's score is a mixture of normals with means -s.
+        x = SCORES - weights @ s
+        if len(s) > 1:
+            d = x[:, None] + s
+            x = Table(score(ndtr(d) @ weights, ndtr(-d) @ weights)).inverse(SCORES) - weights @ s
+        bonds = swap.discounts[1:] * np.exp(-s * x[:, None] - s * s / 2)
+        rates = (swap.discounts[0] - bonds[:, -1]) / (bonds @ swap.accruals)
+        return Marginal(swap.forward, Table(rates - swap.forward), log=False)
+
+    def remarks(self) -> tuple[str, ...]:
+        return self.notes

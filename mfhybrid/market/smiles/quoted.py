@@ -1,0 +1,93 @@
+"""Smiles fitted to quotes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mfhybrid.market.marginal import Marginal
+from mfhybrid.market.smiles.base import Smile
+from mfhybrid.market.smiles.mixture import Mixture
+from mfhybrid.market.smiles.surface import Surface
+from mfhybrid.market.swaps import Swap
+from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.tables import Table
+
+
+@dataclass(frozen=True, eq=False)
+class QuotedSurface(Surface):
+    """An asset's smile: one mixture of lognormals for each expiry, as a function of K/F."""
+
+    times: Sequence[float]
+    mixtures: Sequence[Mixture]
+    notes: tuple[str, ...] = ()
+    model = "quotes"
+
+    def slice_at(self, index: int) -> tuple[Table, tuple[str, ...]]:
+        return self.mixtures[index].table, ()
+
+    def remarks(self) -> tuple[str, ...]:
+        return self.notes
+
+
+@dataclass(frozen=True, eq=False)
+class RateSlice:
+    """The fitted smile of one expiry and tenor, and its distance from the quotes in normal vol."""
+
+    mixture: Mixture
+    rms_miss: float
+    worst_miss: float
+
+
+@dataclass(frozen=True, eq=False)
+class QuotedCube(Smile):
+    """Rate smiles by (expiry, tenor), each a mixture of normals in rate - forward.
+
+    Quantiles of (rate - forward) / √expiry are linear in expiry and tenor, and flat outside them.
+    """
+
+    slices: Mapping[tuple[float, float], RateSlice]
+    notes: tuple[str, ...] = ()
+    model = "quotes"
+    for_assets = False
+
+    def knots(self, horizon: float) -> Array:
+        quoted = np.unique([expiry for expiry, _ in self.slices])
+        beyond = super().knots(horizon)
+        inside = quoted[: np.searchsorted(quoted, horizon - 1e-9) + 1]
+        return np.concatenate([inside, beyond[beyond > quoted[-1] + 1e-9]])
+
+    def shares(self, expiry: float, tenor: float) -> dict[tuple[float, float], float]:
+        """The quoted slices that make up this rate's smile, with their weights."""
+        return {
+            (e, n): by_expiry * by_tenor
+            for e, by_expiry in _linear(sorted({e for e, _ in self.slices}), expiry)
+            for n, by_tenor in _linear(sorted(n for at, n in self.slices if at == e), tenor)
+        }
+
+    def rate_marginal(self, swap: Swap, mean_reversion: float) -> Marginal:
+        shares = self.shares(swap.expiry, swap.tenor)
+        values = sum(
+            share * (swap.expiry / key[0]) ** 0.5 * self.slices[key].mixture.table.values
+            for key, share in shares.items()
+        )
+        notes = []
+        tenors = [tenor for _, tenor in shares]
+        if not min(tenors) - 0.02 <= swap.tenor <= max(tenors) + 0.02:
+            side = "shorter" if swap.tenor < tenors[0] else "longer"
+            notes.append(f"rates {side} than the quoted tenor of {tenors[0]:.4g} years take its smile.")
+        if swap.expiry > (last := max(expiry for expiry, _ in shares)) + 0.02:
+            notes.append(f"the smile is extrapolated beyond its last expiry, {last:.4g}.")
+        return Marginal(swap.forward, Table(np.asarray(values)), log=False, notes=tuple(notes))
+
+    def remarks(self) -> tuple[str, ...]:
+        return self.notes
+
+
+def _linear(points: list[float], x: float) -> list[tuple[float, float]]:
+    """The one or two points next to x, with their weights in linear interpolation."""
+    after = int(np.searchsorted(points, x - 1e-9))
+    if after in (0, len(points)) or points[after] < x + 1e-9:
+        return [(points[min(after, len(points) - 1)], 1.0)]
+    share = (x - points[after - 1]) / (points[after] - points[after - 1])
+    return [(points[after - 1], 1 - share), (points[after], share)]

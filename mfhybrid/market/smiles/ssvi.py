@@ -1,0 +1,84 @@
+"""Gatheral and Jacquier's surface SVI ("Arbitrage-free SVI volatility surfaces")."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mfhybrid.errors import InputError
+from mfhybrid.market import checks
+from mfhybrid.market.marginal import Marginal
+from mfhybrid.market.smiles.base import Smile, lognormal_forward
+from mfhybrid.market.wings import quantiles_of_variance
+from mfhybrid.numerics.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class SSVI(Smile):
+    """w(k) = θ/2 (1 + ρφk + √((φk + ρ)² + 1 - ρ²)), with k = ln(K/F) and θ = atm_vol² t.
+
+    φ = η / (θ^γ (1 + θ)^(1-γ)), or, if `lam` is given, the Heston-like
+    (1 - (1 - e^(-λθ)) / λθ) / λθ. `atm_vol` is a number, or a list with one vol for each of `times`.
+    """
+
+    atm_vol: float | Sequence[float]
+    rho: float
+    eta: float | None = None
+    gamma: float = 0.5
+    lam: float | None = None
+    times: Sequence[float] = ()
+    shift: float = 0.0
+    notes: tuple[str, ...] = ()
+    model = "ssvi"
+
+    def __post_init__(self) -> None:
+        for vol in np.atleast_1d(self.atm_vol):
+            checks.decimal("atm_vol", vol, checks.MAX_BLACK_VOL, low=0)
+        checks.within("rho", self.rho, -1, 1)
+        checks.within("gamma", self.gamma, 0, 1)
+        checks.decimal("shift", self.shift, checks.MAX_RATE, low=0)
+        if (self.eta is None) == (self.lam is None):
+            raise InputError("eta: give either eta (power-law φ) or lam (Heston-like φ).")
+        checks.within("eta", self.eta or 0.0, 0)
+        checks.positive("lam", 1.0 if self.lam is None else self.lam)
+        if len(self.times) or np.ndim(self.atm_vol):
+            times, vols = checks.pillars(self.times, np.atleast_1d(self.atm_vol))
+            if list(times) != list(self.times) or times[0] == 0:
+                raise InputError("times must be positive and rise.")
+            if (np.diff(vols**2 * times) < -1e-12).any():
+                raise InputError("atm_vol: the total variance vol² t falls, which is an arbitrage.")
+
+    def atm_variance(self, expiry: float, forward: float) -> float:
+        if not len(self.times):
+            return float(np.square(self.atm_vol)) * expiry
+        times = np.append(0.0, self.times)
+        variances = np.append(0.0, np.square(self.atm_vol)) * times
+        return float(np.interp(expiry, times, variances) * max(expiry / times[-1], 1.0))
+
+    def knots(self, horizon: float) -> Array:
+        return np.union1d(self.times, [horizon])
+
+    def curvature(self, theta: float) -> float:
+        """φ(θ)."""
+        if self.lam is None:
+            return float((self.eta or 0.0) / (theta**self.gamma * (1 + theta) ** (1 - self.gamma)))
+        x = self.lam * theta
+        return (1 + math.expm1(-x) / x) / x if x > 1e-5 else 0.5 - x / 6
+
+    def variance(self, expiry: float, k: Array) -> tuple[Array, Array]:
+        """w(k) and its slope."""
+        theta = self.atm_variance(expiry, 1.0)
+        phi, rho = self.curvature(max(theta, 1e-30)), self.rho
+        root = np.sqrt((phi * k + rho) ** 2 + (1 - rho**2 + 1e-16))
+        slope = theta * phi / 2 * (rho + (phi * k + rho) / root)
+        return theta / 2 * (1 + rho * phi * k + root), slope
+
+    def marginal(self, expiry: float, forward: float) -> Marginal:
+        lognormal_forward(forward, self.shift, expiry)
+        name = f"the SSVI smile at time {expiry:.4g}"
+        table, notes = quantiles_of_variance(lambda k: self.variance(expiry, k), name)
+        return Marginal(forward, table, shift=self.shift, notes=notes)
+
+    def remarks(self) -> tuple[str, ...]:
+        return self.notes

@@ -1,0 +1,85 @@
+"""Smiles known on some expiries, and carried to the others without arbitrage."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from mfhybrid.market.marginal import Marginal, centred
+from mfhybrid.market.smiles.base import Smile, lognormal_forward
+from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.normal import density
+from mfhybrid.numerics.tables import SCORES, Table
+
+_MASSES = density(SCORES) / density(SCORES).sum()
+
+
+class Surface(Smile):
+    """Interpolates the quantile maps of `slice_at`, with at-the-money variance linear in time.
+
+    Between expiries it averages log levels, which keeps a flat smile flat. Where that would let a
+    calendar spread turn negative it averages levels, which never can: convex order is linear in
+    the quantile function. Outside the expiries it scales the log level by √time.
+    """
+
+    times: Sequence[float]
+    for_rates = False
+
+    def slice_at(self, index: int) -> tuple[Table, tuple[str, ...]]:
+        """ln(level / forward) by score on one expiry, and notes of any repair."""
+        raise NotImplementedError
+
+    @cached_property
+    def _known(self) -> dict[int, tuple[Table, tuple[str, ...], float]]:
+        return {}
+
+    def _slice(self, index: int) -> tuple[Table, tuple[str, ...], float]:
+        if index not in self._known:
+            table, notes = self.slice_at(index)
+            price = float(Marginal(1.0, table).options(1.0))
+            self._known[index] = table, notes, float(2 * ndtri(0.5 + price / 2)) ** 2
+        return self._known[index]
+
+    def _neighbours(self, expiry: float) -> tuple[int, int]:
+        after = int(np.searchsorted(self.times, expiry - 1e-9))
+        if after < len(self.times) and self.times[after] < expiry + 1e-9:
+            return after, after
+        return max(after - 1, 0), min(after, len(self.times) - 1)
+
+    def knots(self, horizon: float) -> Array:
+        return np.union1d([t for t in self.times if t < horizon], [horizon])
+
+    def atm_variance(self, expiry: float, forward: float) -> float:
+        i, j = self._neighbours(expiry)
+        if i == j:
+            return self._slice(i)[2] * expiry / self.times[i]
+        ends = [self.times[i], self.times[j]]
+        return float(np.interp(expiry, ends, [self._slice(i)[2], self._slice(j)[2]]))
+
+    def marginal(self, expiry: float, forward: float) -> Marginal:
+        lognormal_forward(forward, 0.0, expiry)
+        i, j = self._neighbours(expiry)
+        (early, early_notes, w0), (late, late_notes, w1) = self._slice(i), self._slice(j)
+        notes = tuple(dict.fromkeys(early_notes + late_notes))
+        if i == j:
+            if expiry > self.times[-1] + 1e-9:
+                notes += (f"the smile is extrapolated beyond its last expiry, {self.times[-1]:.4g}.",)
+            values = early.values * (expiry / self.times[i]) ** 0.5
+            return Marginal(forward, centred(values), notes=notes)
+        share = (expiry - self.times[i]) / (self.times[j] - self.times[i])
+        share *= (w0**0.5 + w1**0.5) / (w0**0.5 + (w0 + share * (w1 - w0)) ** 0.5 + 1e-300)
+        if w1 < w0 or _logs_widen(early.values, late.values):
+            values = early.values + share * (late.values - early.values)
+        else:
+            values = np.log((1 - share) * np.exp(early.values) + share * np.exp(late.values))
+        return Marginal(forward, centred(values), notes=notes)
+
+
+def _logs_widen(early: Array, late: Array) -> bool:
+    """Whether every call gains value all the way along the straight line between the log maps."""
+    change = late - early
+    masses = np.exp(early + np.linspace(0, 1, 17)[:, None] * change) * _MASSES
+    masses /= masses.sum(axis=1, keepdims=True)
+    gain = masses * (change - (masses @ change)[:, None])
+    return bool((gain[:, ::-1].cumsum(axis=1) > -1e-11).all())

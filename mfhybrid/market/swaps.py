@@ -1,0 +1,54 @@
+"""Today's view of a term or swap rate."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mfhybrid.market.curves import Curve
+from mfhybrid.numerics.arrays import Array, Values
+
+
+@dataclass(frozen=True, eq=False)
+class Swap:
+    """A rate fixed at `times[0]`, paid on the later `times`. A term rate has one payment."""
+
+    times: Array
+    discounts: Array
+
+    @classmethod
+    def on(cls, curve: Curve, times: tuple[float, ...] | Array) -> "Swap":
+        return cls(np.asarray(times, dtype=float), curve.discounts(times))
+
+    @property
+    def expiry(self) -> float:
+        return float(self.times[0])
+
+    @property
+    def tenor(self) -> float:
+        return float(self.times[-1] - self.times[0])
+
+    @property
+    def accruals(self) -> Array:
+        return self.times[1:] - self.times[:-1]
+
+    @property
+    def annuity(self) -> float:
+        return float(self.accruals @ self.discounts[1:])
+
+    @property
+    def forward(self) -> float:
+        return float(self.discounts[0] - self.discounts[-1]) / self.annuity
+
+
+def payment_times(start: float, years: float, period: float) -> tuple[float, ...]:
+    """`start`, then a payment every `period` counted back from the end, so any stub is first."""
+    count = max(math.ceil(years / period - 1e-6), 1)
+    return (start, *(round(start + years - period * i, 11) for i in range(count - 1, -1, -1)))
+
+
+def decay(mean_reversion: float, time: Values) -> Array:
+    """B = (1 - e^(-κt)) / κ, which is t at κ = 0."""
+    if abs(mean_reversion) < 1e-12:
+        return np.asarray(time, dtype=float)
+    return np.asarray(-np.expm1(-mean_reversion * time) / mean_reversion)

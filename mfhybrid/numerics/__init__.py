@@ -1,0 +1,1 @@
+"""Normal functions, quadrature, Sobol numbers, tables and compiled kernels. No finance."""

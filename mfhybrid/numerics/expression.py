@@ -1,0 +1,222 @@
+"""Expression graphs, built with Python's operators."""
+
+import math
+import numbers
+from collections.abc import Callable, Iterable
+from typing import Any, NoReturn
+
+import numpy as np
+
+from mfhybrid.errors import InputError
+
+_FOLDS: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": np.divide,
+    "pow": np.power,
+    "max": np.maximum,
+    "min": np.minimum,
+    "lt": np.less,
+    "le": np.less_equal,
+    "eq": np.equal,
+    "abs": np.abs,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+}
+_UNITS = {"add": 0.0, "sub": 0.0, "mul": 1.0, "div": 1.0, "pow": 1.0}
+
+
+class Expr:
+    """A node of a payoff: an operation on other nodes, a constant, or a leaf such as a spot.
+
+    Comparisons give 1 or 0. Combine conditions with `&`, `|` and `~`.
+    """
+
+    __slots__ = ("args", "data", "op")
+    __array_ufunc__ = None  # so that numpy scalars defer to the operators below
+
+    def __init__(self, op: str, args: tuple["Expr", ...] = (), data: Any = None) -> None:
+        self.op, self.args, self.data = op, args, data
+
+    def __add__(self, other: "Operand") -> "Expr":
+        return apply("add", self, other)
+
+    def __radd__(self, other: float) -> "Expr":
+        return apply("add", other, self)
+
+    def __sub__(self, other: "Operand") -> "Expr":
+        return apply("sub", self, other)
+
+    def __rsub__(self, other: float) -> "Expr":
+        return apply("sub", other, self)
+
+    def __mul__(self, other: "Operand") -> "Expr":
+        return apply("mul", self, other)
+
+    def __rmul__(self, other: float) -> "Expr":
+        return apply("mul", other, self)
+
+    def __truediv__(self, other: "Operand") -> "Expr":
+        return apply("div", self, other)
+
+    def __rtruediv__(self, other: float) -> "Expr":
+        return apply("div", other, self)
+
+    def __pow__(self, other: "Operand") -> "Expr":
+        return apply("pow", self, other)
+
+    def __rpow__(self, other: float) -> "Expr":
+        return apply("pow", other, self)
+
+    def __neg__(self) -> "Expr":
+        return apply("sub", 0.0, self)
+
+    def __pos__(self) -> "Expr":
+        return self
+
+    def __abs__(self) -> "Expr":
+        return apply("abs", self)
+
+    def __lt__(self, other: "Operand") -> "Expr":
+        return apply("lt", self, other)
+
+    def __le__(self, other: "Operand") -> "Expr":
+        return apply("le", self, other)
+
+    def __gt__(self, other: "Operand") -> "Expr":
+        return apply("lt", other, self)
+
+    def __ge__(self, other: "Operand") -> "Expr":
+        return apply("le", other, self)
+
+    def __eq__(self, other: "Operand") -> "Expr":  # type: ignore[override]
+        return apply("eq", self, other)
+
+    def __ne__(self, other: "Operand") -> "Expr":  # type: ignore[override]
+        return ~(self == other)
+
+    def __and__(self, other: "Operand") -> "Expr":
+        return apply("where", self, truth(other), 0.0)
+
+    def __or__(self, other: "Operand") -> "Expr":
+        return apply("where", self, 1.0, truth(other))
+
+    def __invert__(self) -> "Expr":
+        return apply("where", self, 0.0, 1.0)
+
+    __rand__, __ror__ = __and__, __or__
+    __hash__ = object.__hash__
+
+    def __bool__(self) -> NoReturn:
+        raise InputError(
+            "a payoff is not true or false until it is priced. In Python use mf.maximum, "
+            "mf.minimum, mf.where, &, | and ~ in place of max, min, if, and, or and not."
+        )
+
+    def __repr__(self) -> str:
+        return repr(self.data) if not self.args else f"<payoff: {self.op}>"
+
+
+Operand = Expr | float
+
+
+def leaf(data: Any) -> Expr:
+    """A node whose value comes from outside. Leaves with equal `data` are the same quantity."""
+    return Expr("leaf", (), data)
+
+
+def as_expr(value: object) -> Expr:
+    if isinstance(value, Expr):
+        return value
+    if isinstance(value, float | int | numbers.Real | np.bool_):
+        return Expr("const", (), float(value))
+    raise InputError(f"{repr(value)[:60]} is not a number or a payoff.")
+
+
+def truth(value: Operand) -> Expr:
+    """1 where `value` is not zero, else 0."""
+    node = as_expr(value)
+    return node if node.op in ("lt", "le", "eq") else apply("where", node, 1.0, 0.0)
+
+
+def apply(op: str, *operands: Operand, data: Any = None) -> Expr:
+    """The node op(operands), with constants folded. `data` is the table of a "lookup"."""
+    args = tuple([x if type(x) is Expr else as_expr(x) for x in operands])
+    first, last = args[0], args[-1]
+    if first.op == "const":
+        if math.isnan(first.data):
+            return first
+        if op == "where":
+            return args[1] if first.data else args[2]
+        if last.op == "const":
+            if math.isnan(last.data):
+                return last
+            with np.errstate(all="ignore"):
+                return as_expr(float(_FOLDS.get(op, data)(*(arg.data for arg in args))))
+        if op in ("add", "mul") and first.data == _UNITS[op]:
+            return last
+    elif last.op == "const" and last.data == _UNITS.get(op):
+        return first
+    elif op == "log" and first.op == "exp":
+        return first.args[0]
+    return Expr(op, args, data)
+
+
+def walk(roots: Iterable[Expr]) -> list[Expr]:
+    """Every node once, each after its arguments. It does not recurse, so depth is no limit."""
+    order: list[Expr] = []
+    seen: set[int] = set()
+    for root in roots:
+        stack = [(root, False)]
+        while stack:
+            node, ready = stack.pop()
+            if ready:
+                order.append(node)
+            elif id(node) not in seen:
+                seen.add(id(node))
+                stack.append((node, True))
+                for arg in node.args[::-1]:
+                    stack.append((arg, False))
+    return order
+
+
+def substitute(roots: list[Expr], value_of: Callable[[Any], Operand]) -> list[Expr]:
+    """`roots` with each leaf replaced by `value_of(leaf.data)`, called once for equal leaves."""
+    leaves: dict[Any, Expr] = {}
+    new: dict[int, Expr] = {}
+    for node in walk(roots):
+        if node.op == "leaf":
+            if node.data not in leaves:
+                leaves[node.data] = as_expr(value_of(node.data))
+            new[id(node)] = leaves[node.data]
+        elif node.args:
+            new[id(node)] = apply(node.op, *[new[id(arg)] for arg in node.args], data=node.data)
+        else:
+            new[id(node)] = node
+    return [new[id(root)] for root in roots]
+
+
+def leaves_of(roots: Iterable[Expr]) -> list[Any]:
+    """The distinct leaves' data, in order of first use."""
+    return list(dict.fromkeys(node.data for node in walk(roots) if node.op == "leaf"))
+
+
+def switches(roots: Iterable[Expr]) -> list[Expr]:
+    """Expressions that change sign wherever `roots` have a kink, a jump or a pole."""
+    pending: list[Expr] = []
+    for node in walk(roots):
+        if node.op in ("max", "min", "lt", "le"):
+            a, b = node.args
+            pending.append(b - a if a.op == "const" else a - b)
+        elif node.op in ("abs", "div"):
+            pending.append(node.args[-1])
+    found: dict[int, Expr] = {}
+    while pending:
+        node = pending.pop()
+        if id(node) not in found:
+            found[id(node)] = node
+            if node.op in ("mul", "div"):  # factors are tracked apart, lest two roots cancel
+                pending.extend(node.args)
+    return [node for node in found.values() if node.op not in ("mul", "div", "const", "exp")]

@@ -1,0 +1,147 @@
+"""Means over independent scramblings of Sobol points, in blocks, on threads."""
+
+import numbers
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from mfhybrid.errors import InputError
+from mfhybrid.numerics import progress, sobol
+from mfhybrid.numerics.arrays import Array, Singles
+
+SCRAMBLINGS = 32
+DEFAULT_PATHS = 2**16
+MAX_PATHS = 2**32
+MAX_PATHS_FOR_TOLERANCE = 2**24
+_BLOCK_VARIATES = 2**16  # with their scores, they stay in the second-level cache
+_TASK_VARIATES = 2**23
+
+Worker = Callable[[Singles], Array]
+"""From a block of normals (a row for each dimension) to a row of values for each output."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    """How many paths to draw: `paths`, or as many as bring the relative error to `tolerance`.
+
+    With both, `paths` is the most that are drawn. A seed gives the same result on any number of
+    `threads`; the default is every core.
+    """
+
+    paths: int | None = None
+    tolerance: float | None = None
+    seed: int = 0
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        limits = {"paths": (1, MAX_PATHS), "seed": (0, 2**64), "threads": (1, 1024)}
+        for name, (low, high) in limits.items():
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, numbers.Integral) and low <= int(value) <= high):
+                raise InputError(f"{name} is {value!r}, but must be a whole number from {low} to {high:,}.")
+        if self.tolerance is not None and not 0 < self.tolerance < 1:
+            raise InputError(f"tolerance is {self.tolerance!r}, but must be a relative error in (0, 1).")
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The mean of each output (columns) in each scrambling (rows)."""
+
+    means: Array
+    paths: int
+
+
+def standard_error(means: Array) -> Array:
+    """The standard error of the average over scramblings (the first axis)."""
+    return np.asarray(np.std(means, axis=0, ddof=1) / len(means) ** 0.5)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def estimate(
+    worker_for: Callable[[int], Worker],
+    dimensions: int,
+    sampling: Sampling,
+    total: Callable[[Array], Array] = lambda means: means.sum(axis=1),
+    antithetic: bool = False,
+) -> Estimate:
+    """Average a worker's outputs. `worker_for(n)` makes one, with its buffers, for blocks of n.
+
+    A tolerance applies to `total(means)`. With `antithetic`, the normals are pseudo-random pairs.
+    """
+    limit = sampling.paths or (MAX_PATHS_FOR_TOLERANCE if sampling.tolerance else DEFAULT_PATHS)
+    limit = -(-int(limit) // SCRAMBLINGS)
+    stop = min(limit, 128) if sampling.tolerance else limit
+    source = _Source(dimensions, int(sampling.seed), antithetic)
+    sums = source.sums(worker_for, 0, stop, sampling.threads)
+    while sampling.tolerance and stop < limit and np.isfinite(sums).all():
+        totals = total(sums)
+        error = standard_error(totals)
+        if 0 < error <= sampling.tolerance * abs(totals.mean()) or (error == 0 and stop >= 2**11):
+            break
+        start, stop = stop, min(2 * stop, limit)
+        sums = sums + source.sums(worker_for, start, stop, sampling.threads)
+    return Estimate(sums / stop, stop * SCRAMBLINGS)
+
+
+def sample(worker_for: Callable[[int], Worker], dimensions: int, paths: int, seed: int) -> Array:
+    """A worker's outputs on each of `paths` paths."""
+    source = _Source(dimensions, seed, antithetic=False)
+    block = source.block_size(paths)
+    worker = worker_for(block)
+    return np.hstack([worker(z).copy() for z, _ in source.blocks(0, 0, paths, block)])[:, :paths]
+
+
+class _Source:
+    def __init__(self, dimensions: int, seed: int, antithetic: bool) -> None:
+        self.dimensions, self.antithetic = dimensions, antithetic
+        self.vectors = sobol.directions(0 if antithetic else dimensions)
+        self.keys = sobol.scramblings(seed, SCRAMBLINGS, dimensions)
+
+    def block_size(self, points: int) -> int:
+        fits = 2 ** int(np.log2(np.clip(_BLOCK_VARIATES / max(self.dimensions, 1), 128, 4096)))
+        return int(min(fits, max(2 ** (points - 1).bit_length(), 16)))
+
+    def blocks(self, scrambling: int, start: int, stop: int, size: int) -> Iterator[tuple[Singles, int]]:
+        """Each block of normals, with the number of its columns that count."""
+        normals = np.empty((-(-self.dimensions // 4) * 4, size), dtype=np.float32)
+        normals[self.dimensions :] = 0
+        for first in range(start, stop, size):
+            sobol.sobol_normals(self.vectors, self.keys[scrambling], first, normals)
+            if self.antithetic:
+                np.negative(normals[:, ::2], out=normals[:, 1::2])
+            yield normals, min(size, stop - first)
+
+    def sums(self, worker_for: Callable[[int], Worker], start: int, stop: int, threads: int | None) -> Array:
+        block = self.block_size(stop - start)
+        span = block * max(_TASK_VARIATES // (block * max(self.dimensions, 8)), 1)
+        tasks = [(s, at) for at in range(start, stop, span) for s in range(SCRAMBLINGS)]
+        own = threading.local()
+
+        def run(task: tuple[int, int]) -> Array:
+            if not hasattr(own, "worker"):
+                own.worker = worker_for(block)
+            blocks = self.blocks(task[0], task[1], min(task[1] + span, stop), block)
+            with np.errstate(all="ignore"):
+                return np.asarray(sum(own.worker(z)[:, :count].sum(axis=1) for z, count in blocks))
+
+        # Tasks and the order of their sums do not depend on the threads, so neither does the result.
+        small = (stop - start) * max(self.dimensions, 4) < 2**14
+        count = 1 if small else threads or cores()
+        pool = ThreadPoolExecutor(count) if count > 1 else None
+        sums: dict[int, Array] = {}
+        try:
+            for done, part in enumerate(pool.map(run, tasks) if pool else map(run, tasks)):
+                with np.errstate(all="ignore"):
+                    sums[tasks[done][0]] = sums.get(tasks[done][0], 0.0) + part
+                progress.report("sampling", (done + 1) / len(tasks))
+        finally:
+            if pool:
+                pool.shutdown(cancel_futures=True)
+        return np.array([sums[s] for s in range(SCRAMBLINGS)])

@@ -1,0 +1,1 @@
+"""Payoff expressions, schedules and the product catalogue. No model."""
