@@ -1,3 +1,4 @@
+from . import catalogue as catalogue
 from .engines.copula.engine import Copula as Copula
 from .engines.pricing import price as price
 from .engines.result import Result as Result
@@ -23,6 +24,8 @@ from .market.underlyings import Forwards as Forwards
 from .market.underlyings import Inflation as Inflation
 from .market.underlyings import Rates as Rates
 from .numerics.expression import Expr as Expr
+from .risk.roots import Solution as Solution
+from .risk.solve import solve as solve
 from .trades.functions import all as all
 from .trades.functions import any as any
 from .trades.functions import exp as exp

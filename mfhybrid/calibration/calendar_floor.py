@@ -25,7 +25,9 @@ class CalendarFloor:
     def after(cls, previous: Mixture, centres: Array, variance: float) -> "CalendarFloor":
         """Prices on the previous centres after `variance` more, so that local vol is never zero."""
         levels = np.exp(centres)
-        payoffs = np.maximum(out_of_the_money(0.0, centres)[:, None] * (levels - levels[:, None]), 0)
+        payoffs = np.maximum(
+            out_of_the_money(0.0, centres)[:, None] * (levels - levels[:, None]), 0
+        )
         options = component_options(centres, previous.centres, variance**0.5, log=True)
         return cls(levels, payoffs, options @ previous.weights)
 

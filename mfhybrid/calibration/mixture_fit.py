@@ -69,9 +69,14 @@ def fit_mixture(quotes: Quotes, previous: Mixture | None = None) -> Mixture:
         growth = max(scale**2 - (previous.width / _WIDTH) ** 2, 0.0)
         floor = CalendarFloor.after(previous, centres, _LEAST_GROWTH * growth)
         before = implied_deviation(floor.prices, 1.0, np.exp(centres), steps=16)
-        binding = np.flatnonzero((before > deviations) & (floor.prices > 1e-5 * scale * np.exp(centres)))
+        binding = np.flatnonzero(
+            (before > deviations) & (floor.prices > 1e-5 * scale * np.exp(centres))
+        )
         span = [centres[binding].min(initial=span[0]), centres[binding].max(initial=span[1])]
-        deviations = np.maximum(deviations, np.interp(centres, centres[binding], before[binding], 0, 0) if len(binding) else 0)
+        deviations = np.maximum(
+            deviations,
+            np.interp(centres, centres[binding], before[binding], 0, 0) if len(binding) else 0,
+        )
     prices = np.maximum(quotes.prices(quotes.vols), 1e-250)
     problem = _Problem(
         component_options(quotes.x, centres, width, quotes.log),
@@ -120,7 +125,9 @@ def _spline(x: Array, span: Array, quotes: int) -> tuple[Array, Array]:
 def _fit(problem: _Problem, quotes: Quotes, elasticity: Array) -> Array:
     """Coefficients that fit the quotes as tightly as their spreads, or their own noise, warrant."""
     spread, unit = quotes.has_spread, np.maximum(quotes.vols * elasticity, 1e-3)
-    quoted = np.maximum(np.where(spread, (quotes.ask - quotes.bid) / 2 * elasticity, 0), _TIGHT * unit)
+    quoted = np.maximum(
+        np.where(spread, (quotes.ask - quotes.bid) / 2 * elasticity, 0), _TIGHT * unit
+    )
     half = np.maximum(quoted, 0.01 * unit)
     coefficients = _descend(problem, np.zeros(problem.basis.shape[1]), half)
     noise, outward = 0.01, 1 + 5 * (quotes.x / (np.abs(quotes.x).max() + 1e-12)) ** 2

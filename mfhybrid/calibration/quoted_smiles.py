@@ -12,13 +12,17 @@ from mfhybrid.numerics import progress
 from mfhybrid.numerics.arrays import Array
 
 
-def fit_surface(quotes: Sequence[Quotes], calendar: bool = True, notes: Sequence[str] = ()) -> QuotedSurface:
+def fit_surface(
+    quotes: Sequence[Quotes], calendar: bool = True, notes: Sequence[str] = ()
+) -> QuotedSurface:
     """An asset's smile. Without `calendar` the expiries are unrelated, as a commodity's are."""
     mixtures: list[Mixture] = []
     for one in quotes:
         mixtures.append(fit_mixture(one, mixtures[-1] if calendar and mixtures else None))
         progress.report("fitting smiles", len(mixtures) / len(quotes))
-    vols = [one.implied(mixture.options(one.x)) for one, mixture in zip(quotes, mixtures, strict=True)]
+    vols = [
+        one.implied(mixture.options(one.x)) for one, mixture in zip(quotes, mixtures, strict=True)
+    ]
     summary = fit_summary("the arbitrage-free fit", quotes, vols)
     return QuotedSurface([one.expiry for one in quotes], mixtures, (*notes, summary))
 
@@ -27,10 +31,16 @@ def fit_summary(subject: str, quotes: Sequence[Quotes], vols: Sequence[Array]) -
     """How far the fitted `vols` are from the quotes, in a sentence."""
     misses = np.concatenate([fitted - one.vols for one, fitted in zip(quotes, vols, strict=True)])
     unit = "vol bp" if quotes[0].log else "normal-vol bp"
-    distance = f"{1e4 * np.sqrt(np.mean(misses**2)):.1f} {unit} (root mean square; worst {1e4 * np.abs(misses).max():.1f})"
+    distance = (
+        f"{1e4 * np.sqrt(np.mean(misses**2)):.1f} {unit} (root mean square; worst"
+        f" {1e4 * np.abs(misses).max():.1f})"
+    )
     if spreads := sum(int(one.has_spread.sum()) for one in quotes):
         inside = sum(one.inside(fitted) for one, fitted in zip(quotes, vols, strict=True))
-        return f"{subject} is inside bid and ask for {inside:,} of {spreads:,} quotes, and misses the mids by {distance}."
+        return (
+            f"{subject} is inside bid and ask for {inside:,} of {spreads:,} quotes, and misses the"
+            f" mids by {distance}."
+        )
     return f"{subject} misses the {len(misses):,} quotes by {distance}."
 
 
@@ -51,7 +61,9 @@ class _LazySlices(Mapping[tuple[float, float], RateSlice]):
             quotes = self._quotes[key]
             mixture = fit_mixture(quotes)
             misses = quotes.implied(mixture.options(quotes.x)) - quotes.vols
-            self._fitted[key] = RateSlice(mixture, float(np.sqrt(np.mean(misses**2))), float(np.abs(misses).max()))
+            self._fitted[key] = RateSlice(
+                mixture, float(np.sqrt(np.mean(misses**2))), float(np.abs(misses).max())
+            )
         return self._fitted[key]
 
     def __iter__(self) -> Iterator[tuple[float, float]]:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mfhybrid.market.formulas import bachelier, black, implied_deviation, out_of_the_money
-from mfhybrid.numerics.arrays import Array, Integers
+from mfhybrid.numerics.arrays import Array, Integers, Mask
 from mfhybrid.numerics.normal import density
 
 
@@ -40,7 +40,7 @@ class Quotes:
         return float(np.interp(0.0, self.x, self.deviations))
 
     @property
-    def has_spread(self) -> Array:
+    def has_spread(self) -> Mask:
         return np.asarray(self.ask > self.bid)
 
     def prices(self, vols: Array) -> Array:
@@ -51,7 +51,9 @@ class Quotes:
     def implied(self, prices: Array) -> Array:
         """The inverse of `prices`."""
         forward, strikes = (1.0, np.exp(self.x)) if self.log else (0.0, self.x)
-        return np.asarray(implied_deviation(prices, forward, strikes, not self.log) / self.expiry**0.5)
+        return np.asarray(
+            implied_deviation(prices, forward, strikes, not self.log) / self.expiry**0.5
+        )
 
     @property
     def vegas(self) -> Array:

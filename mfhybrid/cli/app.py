@@ -1,16 +1,25 @@
 """The `mfhybrid` command."""
 
+import atexit
+import gc
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from mfhybrid.cli import price
+from mfhybrid.cli import new, price, solve
 from mfhybrid.cli.session import guarded
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (price.price,):
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+_COMMANDS: list[Callable[..., None]] = [price.price, solve.solve, new.new]
+for command in _COMMANDS:
     app.command()(guarded(command))
 
 
@@ -24,7 +33,10 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")] = False,
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
 ) -> None:
     """Price hybrid derivatives with the Markov-functional copula."""
 
@@ -35,4 +47,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")
+    # Imports leave so many objects that collecting among them, and at exit, would take 0.4 s.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     app(prog_name="mfhybrid")

@@ -21,7 +21,9 @@ def price(
     from mfhybrid.engines.pricing import engine_for
     from mfhybrid.report import price_tables
 
-    chosen = engine_for(engine, dynamics=dynamics, paths=paths, tolerance=tolerance, seed=seed, threads=threads)
+    chosen = engine_for(
+        engine, dynamics=dynamics, paths=paths, tolerance=tolerance, seed=seed, threads=threads
+    )
     loaded = mf.load_trade(trade)
     result = mf.price(loaded, mf.load_market(market), chosen)
     if json:

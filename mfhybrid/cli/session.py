@@ -22,7 +22,9 @@ def guarded(command: Callable[Parameters, None]) -> Callable[Parameters, None]:
         try:
             from mfhybrid.numerics.compiled import on_first_compile
 
-            on_first_compile(lambda: print("Compiling kernels. Later runs reuse them.", file=sys.stderr))
+            on_first_compile(
+                lambda: print("Compiling kernels. Later runs reuse them.", file=sys.stderr)
+            )
             with _progress_bar(), warnings.catch_warnings(action="ignore", category=PriceWarning):
                 command(*args, **kwargs)
         except InputError as error:
@@ -59,7 +61,9 @@ def _progress_bar() -> Iterator[None]:
                     from rich.console import Console
                     from rich.progress import Progress
 
-                    bar.append(shown.enter_context(Progress(console=Console(stderr=True), transient=True)))
+                    bar.append(
+                        shown.enter_context(Progress(console=Console(stderr=True), transient=True))
+                    )
                     bar.append(bar[0].add_task(task, total=1))
                 bar[0].update(bar[1], completed=share, description=task)
 

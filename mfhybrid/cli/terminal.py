@@ -3,9 +3,12 @@
 import json
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mfhybrid.cli.session import printable
+
+if TYPE_CHECKING:
+    from mfhybrid.risk.roots import Solution
 
 
 def say(text: str = "") -> None:
@@ -33,10 +36,31 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for at, column in enumerate(columns):
         words = any(row[at][:1].isalpha() for row in cells)
-        table.add_column(Text(printable(column)), justify="left" if words else "right", overflow="fold")
+        table.add_column(
+            Text(printable(column)), justify="left" if words else "right", overflow="fold"
+        )
     for row in cells:
         table.add_row(*(Text(printable(cell)) for cell in row))
     say()
     if title:
         say(title)
     Console(width=None if sys.stdout.isatty() else 200).print(table)
+
+
+def print_solution(name: str, solution: "Solution", as_json: bool) -> None:
+    from mfhybrid.engines.result import with_error
+
+    result = solution.result
+    if as_json:
+        print_json(
+            {
+                "name": name,
+                "value": solution.value,
+                "error": solution.error,
+                "result": result.to_dict(),
+            }
+        )
+        return
+    say(f"{name} = {with_error(solution.value, solution.error)}")
+    say(f"value {with_error(result.value, result.error)} {result.currency} ({result.engine})")
+    print_remarks(result.notes, result.warnings)

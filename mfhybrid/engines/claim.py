@@ -10,11 +10,11 @@ from mfhybrid.engines.observables import Bond, Growth, Observable, Rate, Spot
 from mfhybrid.errors import InputError, located, suggestion
 from mfhybrid.market.assets import Asset
 from mfhybrid.market.market import Market
-from mfhybrid.market.swaps import Swap, payment_times
+from mfhybrid.market.swaps import Swap
 from mfhybrid.numerics.expression import Expr, Operand, as_expr, leaf, leaves_of, substitute, walk
-from mfhybrid.times import Time, year_fraction
+from mfhybrid.times import Time, as_tenor, later, year_fraction
 from mfhybrid.trades.observations import Observation
-from mfhybrid.trades.schedules import MAX_DATES
+from mfhybrid.trades.schedules import MAX_DATES, every
 from mfhybrid.trades.trade import Trade
 
 MAX_NODES = 1_000_000
@@ -70,7 +70,9 @@ class Claim:
             curve = market.rates[currency].curve
             notes += [f"{currency}: {note}" for note in curve.notes]
             if len(curve.times) > 1 and max(self.pays + ends) > curve.times[-1] + 1e-9:
-                notes.append(f"{currency}: the forward rate is held flat beyond time {curve.times[-1]:.4g}.")
+                notes.append(
+                    f"{currency}: the forward rate is held flat beyond time {curve.times[-1]:.4g}."
+                )
         if not self.observables:
             return notes
         for currency in self.random_rates:
@@ -91,13 +93,19 @@ def place(trade: Trade, market: Market) -> Claim:
         market.rates_of(trade.currency)
     flows = list(trade.flows)
     pays = [year_fraction(flow.pay, market.as_of) for flow in flows]
-    amounts = [flow.amount if pay >= 0 else as_expr(0.0) for flow, pay in zip(flows, pays, strict=True)]
+    amounts = [
+        flow.amount if pay >= 0 else as_expr(0.0) for flow, pay in zip(flows, pays, strict=True)
+    ]
     _check_order([flow.amount for flow in flows], [flow.pay for flow in flows], market.as_of)
     resolver = _Resolver(market, trade.currency)
     amounts = substitute(amounts, resolver.resolve)
     if paid := sum(pay < 0 for pay in pays):
         whole = "the trade is wholly in the past, so it is worth 0."
-        resolver.notes.append(whole if paid == len(pays) else f"{paid} of {len(pays)} flows are already paid, and count as 0.")
+        resolver.notes.append(
+            whole
+            if paid == len(pays)
+            else f"{paid} of {len(pays)} flows are already paid, and count as 0."
+        )
     claim = Claim(market, trade.currency, [max(pay, 0.0) for pay in pays], amounts, resolver.notes)
     dates = {t for o in claim.observables for t in ((o.time,) if isinstance(o, Spot) else o.times)}
     if len(dates) > MAX_DATES:
@@ -133,7 +141,10 @@ def _check_order(amounts: list[Expr], pays: list[Time], as_of: dt.date | None) -
         time, seen = last[id(amount)]
         if seen and time > year_fraction(pay, as_of):
             fixed = seen.args[1 if seen.function == "compounded" else 0]
-            raise InputError(f"flow {number} pays at {pay} but observes {seen}. Pay it at {str(fixed).removesuffix('.0')} or later.")
+            raise InputError(
+                f"flow {number} pays at {pay} but observes {seen}. Pay it at"
+                f" {str(fixed).removesuffix('.0')} or later."
+            )
 
 
 class _Resolver:
@@ -165,12 +176,19 @@ class _Resolver:
         asset = market.assets.get(name)
         if asset is None:
             if name[:3] not in market.rates or name[3:] not in market.rates or name[:3] == name[3:]:
-                hint = "Use rate(…) for a currency's rates." if name in market.rates else suggestion(name, market.assets)
+                hint = (
+                    "Use rate(…) for a currency's rates."
+                    if name in market.rates
+                    else suggestion(name, market.assets)
+                )
                 raise InputError(f'{market.source} has no underlying "{name}". {hint}')
             if time < 0 and (level := self.fixings.find(name, time)) is not None:
                 return level
             legs = market.conversion(name[:3], name[3:])
-            self._note(f"{name} is the product of {' and '.join(leg.name for leg in legs)}, which sets its smile.")
+            self._note(
+                f"{name} is the product of {' and '.join(leg.name for leg in legs)}, which sets its"
+                " smile."
+            )
             return math.prod((self._spot(leg.name, time) for leg in legs), start=as_expr(1.0))
         if time < 0:
             inverse = self.fixings.find(name[3:] + name[:3], time) if asset.base else None
@@ -183,7 +201,10 @@ class _Resolver:
             on_route = bool(route) and route[-1].currency == asset.base
             if on_route or asset.inverted:
                 return 1 / self._spot(name[3:] + name[:3], time)
-            self._note(f"{name} has its own driver and smile, so it is not tied to the other pairs of its triangle.")
+            self._note(
+                f"{name} has its own driver and smile, so it is not tied to the other pairs of its"
+                " triangle."
+            )
         return leaf(Spot(name, time))
 
     def _interest(self, seen: Observation, start: float) -> Operand:
@@ -198,7 +219,9 @@ class _Resolver:
             self._route(currency)
         curve = rates.curve
         if kind == "compounded":
-            growth: Operand = self.fixings.growth(currency, start, min(end, 0.0)) if start < 0 else 1.0
+            growth: Operand = (
+                self.fixings.growth(currency, start, min(end, 0.0)) if start < 0 else 1.0
+            )
             if end > 0:
                 begin = max(start, 0.0)
                 known = curve.discount(begin) / curve.discount(end)
@@ -207,13 +230,22 @@ class _Resolver:
         if kind == "bond" and start == end:
             return 1.0
         if start < 0:
-            fixing = self.fixings.rate(currency, "swap" if kind == "swap_rate" else "", end - start, start)
+            fixing = self.fixings.rate(
+                currency, "swap" if kind == "swap_rate" else "", end - start, start
+            )
             return 1 / (1 + fixing * (end - start)) if kind == "bond" else fixing
         random = rates.smile is not None and start > 0
         if start > 0 and not random:
             self._note(f"{currency} rates have no smile, so they are deterministic.")
         if kind == "bond":
-            return leaf(Bond(currency, start, end)) if random else curve.discount(end) / curve.discount(start)
-        period = year_fraction(seen.args[2], None) if kind == "swap_rate" else end - start
-        times = payment_times(start, end - start, period)
+            return (
+                leaf(Bond(currency, start, end))
+                if random
+                else curve.discount(end) / curve.discount(start)
+            )
+        times: tuple[float, ...] = (start, end)
+        if kind == "swap_rate":
+            years, period = (year_fraction(length, None) for length in seen.args[1:])
+            payments = every(seen.args[0], later(seen.args[0], as_tenor(years)), period)
+            times = tuple(year_fraction(time, self.market.as_of) for time in payments)
         return leaf(Rate(currency, times)) if random else Swap.on(curve, times).forward

@@ -23,7 +23,9 @@ class Fixings:
     def _load(self, name: str) -> tuple[list[float], list[float]]:
         if name not in self._series:
             levels = self._market.fixings.get(name, {})
-            rows = sorted((year_fraction(t, self._market.as_of), level) for t, level in levels.items())
+            rows = sorted(
+                (year_fraction(t, self._market.as_of), level) for t, level in levels.items()
+            )
             self._series[name] = [t for t, _ in rows], [level for _, level in rows]
         return self._series[name]
 
@@ -38,7 +40,10 @@ class Fixings:
             as_of = self._market.as_of
             day = as_of + dt.timedelta(round(365 * time)) if as_of else f"time {time:g}"
             table = name if name.isalnum() else f'"{name}"'
-            raise InputError(f"it is in the past. Add the fixing of {day} under [fixings.{table}] in {self._market.source}.")
+            raise InputError(
+                f"it is in the past. Add the fixing of {day} under [fixings.{table}] in"
+                f" {self._market.source}."
+            )
         return level
 
     def _table(self, currency: str, rate: str) -> str:
@@ -55,7 +60,13 @@ class Fixings:
 
     def rate(self, currency: str, kind: str, tenor: float, time: float) -> float:
         months = round(12 * tenor)
-        label = f"{round(365 * tenor)}D" if not months else f"{months}M" if months % 12 else f"{months // 12}Y"
+        label = (
+            f"{round(365 * tenor)}D"
+            if not months
+            else f"{months}M"
+            if months % 12
+            else f"{months // 12}Y"
+        )
         name = self._table(currency, f"{kind} {label}".strip())
         level = self.level(name, time)
         checks.decimal(f"its fixing in [fixings.{name}]", level, checks.MAX_RATE)

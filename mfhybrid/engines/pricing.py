@@ -11,6 +11,7 @@ import numpy as np
 
 from mfhybrid.engines.claim import Claim, place
 from mfhybrid.engines.copula.engine import Copula
+from mfhybrid.engines.note_figures import note_figures
 from mfhybrid.engines.result import FlowValue, Result, Valuation
 from mfhybrid.engines.sampled import check_finite
 from mfhybrid.errors import InputError, PriceWarning, located, suggestion
@@ -45,7 +46,9 @@ def engine_for(engine: str | Engine, **settings: Any) -> Engine:
     settings = {key: value for key, value in settings.items() if value is not None}
     for key in settings:
         if key not in known:
-            raise InputError(f'the engine "{engine.name}" has no setting "{key}". {suggestion(key, known)}')
+            raise InputError(
+                f'the engine "{engine.name}" has no setting "{key}". {suggestion(key, known)}'
+            )
     return dataclasses.replace(chosen, **settings) if settings else engine
 
 
@@ -68,6 +71,11 @@ def quiet_price(trade: Trade, market: Market, engine: Engine) -> Result:
         claim = place(trade, market)
         valuation = valued(claim, engine)
     values, notional = valuation.values * trade.notional, trade.notional
+
+    def details() -> dict[str, Any]:
+        figures = note_figures(claim, valuation.values, notional, trade.note)
+        return ({"note": figures} if figures else {}) | valuation.details()
+
     return Result(
         value=float(values.sum()),
         error=abs(notional) * valuation.error,
@@ -80,7 +88,7 @@ def quiet_price(trade: Trade, market: Market, engine: Engine) -> Result:
         paths=valuation.paths,
         seed=valuation.seed,
         bias=None if valuation.bias is None else notional * valuation.bias,
-        _details=valuation.details,
+        _details=details,
     )
 
 
@@ -95,6 +103,8 @@ def valued(claim: Claim, engine: Engine) -> Valuation:
         valuation = engine.value(claim)
     else:
         discounts = claim.market.rates[claim.currency].curve.discounts(claim.pays)
-        valuation = Valuation(engine.name, np.array([a.data for a in claim.amounts]) * discounts, 0.0)
+        valuation = Valuation(
+            engine.name, np.array([a.data for a in claim.amounts]) * discounts, 0.0
+        )
     check_finite(valuation.values)
     return valuation

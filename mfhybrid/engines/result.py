@@ -63,8 +63,14 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
         plain = ("value", "error", "bias", "currency", "engine", "paths", "seed", "seconds")
-        flows = [{"pay": f.pay if isinstance(f.pay, float) else str(f.pay), "value": f.value} for f in self.flows]
-        return {key: getattr(self, key) for key in plain} | {"flows": flows, "diagnostics": self.diagnostics}
+        flows = [
+            {"pay": f.pay if isinstance(f.pay, float) else str(f.pay), "value": f.value}
+            for f in self.flows
+        ]
+        return {key: getattr(self, key) for key in plain} | {
+            "flows": flows,
+            "diagnostics": self.diagnostics,
+        }
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "diagnostics": self.diagnostics, "_details": dict}

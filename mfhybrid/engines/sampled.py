@@ -25,10 +25,24 @@ def sampled_valuation(engine: str, means: Array, paths: int, sampling: Sampling)
     squares = (totals - value) ** 2
     warnings = []
     if sampling.tolerance and error > sampling.tolerance * abs(value):
-        warnings.append(f"the tolerance of {sampling.tolerance:g} is not reached with {paths:,} paths.")
+        warnings.append(
+            f"the tolerance of {sampling.tolerance:g} is not reached with {paths:,} paths."
+        )
     if not means.any():
         warnings.append("no path paid anything, so the error is not known. Use more paths.")
     elif error > 0.01 * abs(value) and squares.max() > 0.7 * squares.sum():
-        warnings.append("a few paths decide the price, so its error may be too small, or its mean may not exist.")
+        warnings.append(
+            "a few paths decide the price, so its error may be too small, or its mean may not"
+            " exist."
+        )
     error = float(np.hypot(error, _SINGLE_PRECISION * value))
-    return Valuation(engine, means.mean(axis=0), error, [], warnings, paths=paths, seed=sampling.seed, means=totals)
+    return Valuation(
+        engine,
+        means.mean(axis=0),
+        error,
+        [],
+        warnings,
+        paths=paths,
+        seed=sampling.seed,
+        means=totals,
+    )

@@ -28,4 +28,6 @@ def check_output(path: Path, inputs: Iterable[Path]) -> None:
     if not path.parent.is_dir():
         raise InputError(f"{path}: there is no folder {path.parent}.")
     if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
-        raise InputError(f"{path}: that is an input, and inputs are never changed. Choose another name.")
+        raise InputError(
+            f"{path}: that is an input, and inputs are never changed. Choose another name."
+        )

@@ -1,6 +1,6 @@
 """Discount curves in a market file, inline or from a table."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from mfhybrid.errors import InputError, located
@@ -8,6 +8,7 @@ from mfhybrid.files.headers import TIME_COLUMNS
 from mfhybrid.files.market_schema import CurveSchema, Reading
 from mfhybrid.files.table import read_table
 from mfhybrid.market.curves import Curve
+from mfhybrid.numerics.arrays import Array
 
 PLAUSIBLE_RATE = 0.25
 
@@ -15,8 +16,15 @@ PLAUSIBLE_RATE = 0.25
 def read_curve(spec: CurveSchema, reading: Reading) -> Curve:
     times = spec.times or spec.dates
     forms = [spec.flat, spec.zero_rates, spec.discounts, spec.file]
-    if sum(form is not None for form in forms) != 1 or bool(times) != bool(spec.zero_rates or spec.discounts) or (spec.times and spec.dates):
-        raise InputError("curve must be one of { flat }, { times, zero_rates }, { dates, discounts } or { file }.")
+    if (
+        sum(form is not None for form in forms) != 1
+        or bool(times) != bool(spec.zero_rates or spec.discounts)
+        or (spec.times and spec.dates)
+    ):
+        raise InputError(
+            "curve must be one of { flat }, { times, zero_rates }, { dates, discounts } or {"
+            " file }."
+        )
     with located("curve."):
         if spec.flat is not None:
             return Curve.flat(spec.flat)
@@ -29,12 +37,17 @@ def read_curve(spec: CurveSchema, reading: Reading) -> Curve:
 
 
 def _fits(names: Sequence[str]) -> bool:
-    return any(name in names for name in TIME_COLUMNS) and ("discount" in names or "zero_rate" in names)
+    return any(name in names for name in TIME_COLUMNS) and (
+        "discount" in names or "zero_rate" in names
+    )
 
 
 def _from_table(spec: CurveSchema, reading: Reading) -> Curve:
-    table = read_table(reading.source(spec), _fits, "a date or time column, and discount or zero_rate")
+    table = read_table(
+        reading.source(spec), _fits, "a date or time column, and discount or zero_rate"
+    )
     times = table.times(table.first(*TIME_COLUMNS), reading.as_of)
+    build: Callable[[Array, Array], Curve]
     if table.has("discount"):
         values, build = table.numbers("discount"), Curve.from_discounts
     else:

@@ -18,7 +18,11 @@ _SERIAL = re.compile(r"([2-7]\d{4})(?:[.,]\d*)?")  # days since 1900, as spreads
 
 def orders_of(cells: Iterable[Cell]) -> set[str]:
     """Of "dmy" and "mdy", those that fit every cell. One is left if the order does not matter."""
-    pairs = [(int(m[1]), int(m[2])) for c in cells if isinstance(c, str) and (m := _YEAR_LAST.fullmatch(c))]
+    pairs = [
+        (int(m[1]), int(m[2]))
+        for c in cells
+        if isinstance(c, str) and (m := _YEAR_LAST.fullmatch(c))
+    ]
     if all(a == b for a, b in pairs):
         return {"dmy"}
     fits = {"dmy": all(b <= 12 for _, b in pairs), "mdy": all(a <= 12 for a, _ in pairs)}
@@ -26,7 +30,8 @@ def orders_of(cells: Iterable[Cell]) -> set[str]:
 
 
 def needs_order(cell: Cell) -> bool:
-    return isinstance(cell, str) and bool(m := _YEAR_LAST.fullmatch(cell)) and int(m[1]) != int(m[2])
+    match = _YEAR_LAST.fullmatch(str(cell))
+    return match is not None and int(match[1]) != int(match[2])
 
 
 def parse_date(cell: Cell, order: str) -> dt.date | None:
@@ -46,7 +51,10 @@ def parse_date(cell: Cell, order: str) -> dt.date | None:
             return None
         with warnings.catch_warnings(action="ignore"):
             # A part that the text leaves out would differ between the two defaults.
-            one, other = (parser.parse(text, dt.datetime(y, m, m), dayfirst=True, ignoretz=True) for y, m in ((2000, 1), (2004, 3)))
+            one, other = (
+                parser.parse(text, default=dt.datetime(y, m, m), dayfirst=True, ignoretz=True)
+                for y, m in ((2000, 1), (2004, 3))
+            )
         return one.date() if one == other else None
     except (ValueError, OverflowError):
         return None

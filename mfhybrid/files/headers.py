@@ -5,7 +5,10 @@ import re
 from mfhybrid.files.rows import Cell
 
 _SPELLINGS = {
-    "expiry": "expiry expiration expirationdate expirydate optionexpiry optiontenor optionmaturity exercisedate",
+    "expiry": (
+        "expiry expiration expirationdate expirydate optionexpiry optiontenor optionmaturity"
+        " exercisedate"
+    ),
     "date": "date day dates asof observationdate tradedate timestamp datetime fixingdate",
     "time": "time times t years year yearfraction ttm",
     "maturity": "maturity maturitydate pillar term enddate delivery",
@@ -18,7 +21,10 @@ _SPELLINGS = {
     "moneyness": "moneyness",
     "delta": "delta",
     "offset": "offset strikeoffset relativestrike",
-    "vol": "vol vols volatility impliedvol impliedvolatility iv midvol normalvol blackvol flatvol flatvols",
+    "vol": (
+        "vol vols volatility impliedvol impliedvolatility iv midvol normalvol blackvol flatvol"
+        " flatvols"
+    ),
     "bid": "bid bidvol bidprice",
     "ask": "ask askvol askprice offer",
     "price": "price mid midprice lastprice last premium settle settlement",
@@ -26,7 +32,9 @@ _SPELLINGS = {
     "symbol": "contractsymbol symbol contractname optionsymbol",
     "value": "value values level close closeprice fixing fixings pxlast index",
 }
-_NAMES = {spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_NAMES = {
+    spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings.split()
+}
 _UNIT = re.compile(r"(?:[\s_(\[]+(?:in )?(bps?|pct|percent)|[\s_(\[]*(?:in )?(%))[)\]]?$")
 
 TIME_COLUMNS = ("expiry", "maturity", "date", "time", "tenor")

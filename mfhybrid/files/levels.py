@@ -29,14 +29,20 @@ def read_levels(source: Source) -> tuple[DataTable, Column, Column]:
     known = [name for name in _LEVEL_COLUMNS if table.has(name)]
     if not (source.column or known or len(others) == 1):
         headings = ", ".join(str(table.header[i]) for i in others[:12])
-        raise InputError(f'several columns could hold the levels: {headings}. Name one with column = "…".')
+        raise InputError(
+            f'several columns could hold the levels: {headings}. Name one with column = "…".'
+        )
     return table, time, source.column or (known[0] if known else others[0])
 
 
 def read_forwards(spec: ForwardsSchema, reading: Reading) -> Forwards:
     times, values = spec.times or spec.dates, spec.values or spec.forwards
-    if sum(form is not None for form in (spec.flat, values, spec.file)) != 1 or bool(times) != bool(values):
-        raise InputError("forwards must be one of { flat }, { times, values }, { dates, values } or { file }.")
+    if sum(form is not None for form in (spec.flat, values, spec.file)) != 1 or bool(times) != bool(
+        values
+    ):
+        raise InputError(
+            "forwards must be one of { flat }, { times, values }, { dates, values } or { file }."
+        )
     if spec.flat is not None:
         return Forwards([0.0, 100.0], [spec.flat] * 2)
     if times and values:
@@ -64,13 +70,22 @@ def read_fixings(entries: dict[str, Any], reading: Reading, is_rate: bool) -> di
         with located(f"{spec.file}: "):
             table, column, level = read_levels(reading.source(spec))
             levels = table.decimals(level, 0.25) if is_rate else table.numbers(level)
-            for row, (time, value) in enumerate(zip(table.dates_or_years(column), levels.tolist(), strict=True)):
-                if time is not None and not math.isnan(value) and fixings.setdefault(time, value) != value:
+            for row, (time, value) in enumerate(
+                zip(table.dates_or_years(column), levels.tolist(), strict=True)
+            ):
+                if (
+                    time is not None
+                    and not math.isnan(value)
+                    and fixings.setdefault(time, value) != value
+                ):
                     raise table.fault(row, column, "has two different levels.")
     for key, value in entries.items():
         if key not in FileSchema.model_fields:
             if (time := parse_time(key) if "/" not in key and key.count(".") < 2 else None) is None:
-                raise InputError(f'"{key}" is not a known key. Write a fixing as 2025-12-15 = 98.2, or give a file.')
+                raise InputError(
+                    f'"{key}" is not a known key. Write a fixing as 2025-12-15 = 98.2, or give a'
+                    " file."
+                )
             with located(f"{key}: "):
                 fixings[time] = validated(_Fixing, {"level": value}).level
     return fixings

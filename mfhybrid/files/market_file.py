@@ -8,7 +8,13 @@ from typing import Any
 from mfhybrid.errors import InputError, located, suggestion
 from mfhybrid.files.curves import read_curve
 from mfhybrid.files.levels import read_fixings, read_forwards
-from mfhybrid.files.market_schema import CommoditySchema, EquitySchema, MarketSchema, RatesSchema, Reading
+from mfhybrid.files.market_schema import (
+    CommoditySchema,
+    EquitySchema,
+    MarketSchema,
+    RatesSchema,
+    Reading,
+)
 from mfhybrid.files.smiles import read_asset_smile, read_rate_smile
 from mfhybrid.files.toml import read_toml, validated
 from mfhybrid.market.correlation import Correlation
@@ -17,7 +23,9 @@ from mfhybrid.market.smiles.flat import Black
 from mfhybrid.market.underlyings import FX, Commodity, Equity, Inflation, Rates
 from mfhybrid.times import Time
 
-_PENDING = Black(0.0)  # quotes are fitted against forwards, so each asset is first built without its smile
+_PENDING = Black(
+    0.0
+)  # quotes are fitted against forwards, so each asset is first built without its smile
 
 
 def load_market(path: str | os.PathLike[str]) -> Market:
@@ -30,10 +38,12 @@ def read_market(path: Path) -> tuple[Market, Reading]:
     with located(f"{path}: "):
         data = read_toml(path)
         if "flows" in data or "product" in data:
-            raise InputError("this is a trade, but a market is needed here. The market comes first.")
+            raise InputError(
+                "this is a trade, but a market is needed here. The market comes first."
+            )
         spec = validated(MarketSchema, data)
         reading = Reading(path, spec.as_of, [path])
-        tables: dict[str, dict[str, Any]] = {}
+        tables: dict[str, Any] = {}
         for kind in ("rates", "equity", "fx", "commodity", "inflation"):
             tables[kind] = {}
             for name, entry in getattr(spec, kind).items():
@@ -50,19 +60,31 @@ def read_market(path: Path) -> tuple[Market, Reading]:
         return replace(bare, fixings=_fixings(spec, bare, reading), **tables), reading
 
 
-def _underlying(kind: str, name: str, entry: Any, reading: Reading) -> Rates | Equity | FX | Commodity:
+def _underlying(
+    kind: str, name: str, entry: Any, reading: Reading
+) -> Rates | Equity | FX | Commodity:
     if isinstance(entry, RatesSchema):
         curve = read_curve(entry.curve, reading)
         smile = None if entry.smile is None else read_rate_smile(entry.smile, curve, reading)
         return Rates(curve, smile, entry.mean_reversion or 0.0)
     if isinstance(entry, EquitySchema):
-        forwards = entry.forwards and read_forwards(entry.forwards, reading)
+        forwards = read_forwards(entry.forwards, reading) if entry.forwards else None
         times = reading.years([time for time, _ in entry.dividends])
-        dividends = [(time, amount) for time, (_, amount) in zip(times, entry.dividends, strict=True)]
-        return Equity(entry.currency, entry.spot, _PENDING, entry.dividend_yield or 0.0, dividends, forwards)
+        dividends = [
+            (time, amount) for time, (_, amount) in zip(times, entry.dividends, strict=True)
+        ]
+        return Equity(
+            entry.currency, entry.spot, _PENDING, entry.dividend_yield or 0.0, dividends, forwards
+        )
     if isinstance(entry, CommoditySchema):
         build = Commodity if kind == "commodity" else Inflation
-        return build(entry.currency, read_forwards(entry.forwards, reading), _PENDING, entry.mean_reversion, entry.spot)
+        return build(
+            entry.currency,
+            read_forwards(entry.forwards, reading),
+            _PENDING,
+            entry.mean_reversion,
+            entry.spot,
+        )
     return FX(entry.spot, _PENDING)
 
 

@@ -8,9 +8,38 @@ from mfhybrid.files.rows import Cell
 
 UNITS = {"decimal": 1.0, "percent": 100.0, "bp": 10_000.0}
 MISSING = frozenset(
-    ["", "-", "--", "---", "–", "—", ".", "..", "?", "na", "n/a", "n.a.", "n.a", "nan", "nd", "null", "none",
-     "nil", "missing", "#n/a", "#na", "#n/a n/a", "#value!", "#div/0!", "#ref!", "#num!", "<na>", "nat", "\\n"]
-)  # fmt: skip
+    [
+        "",
+        "-",
+        "--",
+        "---",
+        "–",
+        "—",
+        ".",
+        "..",
+        "?",
+        "na",
+        "n/a",
+        "n.a.",
+        "n.a",
+        "nan",
+        "nd",
+        "null",
+        "none",
+        "nil",
+        "missing",
+        "#n/a",
+        "#na",
+        "#n/a n/a",
+        "#value!",
+        "#div/0!",
+        "#ref!",
+        "#num!",
+        "<na>",
+        "nat",
+        "\\n",
+    ]
+)
 _DROPPED = str.maketrans({"−": "-", "–": "-", **dict.fromkeys(" \u00a0\u202f\u2009'’$€£¥")})
 _NUMBER = re.compile(r"([-+]?)(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?(%|bps?)?")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"}

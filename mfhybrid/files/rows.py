@@ -35,7 +35,13 @@ def read_rows(path: Path, sheet: str | None, score: Scorer) -> tuple[list[Row], 
     declared = re.match(r'"?sep=(.)"?[ \t,;]*\n', text, re.I)
     separators = [declared[1]] if declared else [",", ";", "\t", "|", " "]
     head = text[:200_000]
-    best = max(separators, key=lambda s: score(list(itertools.islice(_delimited(head, s), SEARCHED_ROWS))) * (1 if s == " " else 100))
+    best = max(
+        separators,
+        key=lambda s: (
+            score(list(itertools.islice(_delimited(head, s), SEARCHED_ROWS)))
+            * (1 if s == " " else 100)
+        ),
+    )
     if text.count("\n") > MAX_ROWS or text.count(best) > MAX_CELLS:
         raise InputError(f"it is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells.")
     return list(_delimited(text, best)), best
@@ -49,7 +55,9 @@ def _delimited(text: str, separator: str) -> Iterator[Row]:
             if any(cell != "" for cell in row):
                 yield reader.line_num, row
     except csv.Error as error:
-        raise InputError(f"line {reader.line_num} cannot be read: {error}. Look for an unclosed quote.") from None
+        raise InputError(
+            f"line {reader.line_num} cannot be read: {error}. Look for an unclosed quote."
+        ) from None
 
 
 def _clean(cell: object) -> Cell:
@@ -72,22 +80,37 @@ def _spreadsheet(data: bytes, sheet: str | None, score: Scorer) -> list[Row]:
         if data.startswith(b"PK"):
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
                 if sum(item.file_size for item in archive.infolist()) > 4 * MAX_TABLE_BYTES:
-                    raise InputError(f"it unpacks past the limit of {4 * MAX_TABLE_BYTES // MEGABYTE} MB.")
+                    raise InputError(
+                        f"it unpacks past the limit of {4 * MAX_TABLE_BYTES // MEGABYTE} MB."
+                    )
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = [name for name in book.sheet_names if sheet is None or name.strip().lower() == sheet.strip().lower()]
+        names = [
+            name
+            for name in book.sheet_names
+            if sheet is None or name.strip().lower() == sheet.strip().lower()
+        ]
         if not names:
-            raise InputError(f'it has no sheet "{sheet}". {suggestion(sheet or "", book.sheet_names)}')
+            raise InputError(
+                f'it has no sheet "{sheet}". {suggestion(sheet or "", book.sheet_names)}'
+            )
         sheets = {}
         for name in names:
             cells = book.get_sheet_by_name(name)
             if cells.height > MAX_ROWS or cells.height * cells.width > MAX_CELLS:
-                raise InputError(f'sheet "{name}" is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells.')
+                raise InputError(
+                    f'sheet "{name}" is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells.'
+                )
             rows = ([_clean(cell) for cell in row] for row in cells.to_python())
             first = cells.start[0] + 1 if cells.start else 1
-            sheets[name] = [(n, row) for n, row in enumerate(rows, first) if any(c != "" for c in row)]
+            sheets[name] = [
+                (n, row) for n, row in enumerate(rows, first) if any(c != "" for c in row)
+            ]
     except (CalamineError, zipfile.BadZipFile) as error:
         raise InputError(f"it cannot be read as a spreadsheet: {error}.") from None
     fitting = [name for name, rows in sheets.items() if score(rows[:SEARCHED_ROWS])] or names[:1]
     if len(fitting) > 1:
-        raise InputError(f'several sheets could be meant: {", ".join(fitting)}. Name one, as in sheet = "{fitting[0]}".')
+        raise InputError(
+            f"several sheets could be meant: {', '.join(fitting)}. Name one, as in sheet ="
+            f' "{fitting[0]}".'
+        )
     return sheets[fitting[0]]

@@ -81,15 +81,27 @@ def split_model(entries: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     return model, rest
 
 
-def parametric_smile(model: str, entries: dict[str, Any], reading: Reading, storable: bool) -> Smile:
+def parametric_smile(
+    model: str, entries: dict[str, Any], reading: Reading, storable: bool
+) -> Smile:
     schema, build = PARAMETRIC[model]
-    lists = {name for name, field in schema.model_fields.items() if str(field.annotation).startswith("list")}
-    spread = {key: [value] if key in lists and not isinstance(value, list) else value for key, value in entries.items()}
+    lists = {
+        name
+        for name, field in schema.model_fields.items()
+        if str(field.annotation).startswith("list")
+    }
+    spread = {
+        key: [value] if key in lists and not isinstance(value, list) else value
+        for key, value in entries.items()
+    }
     values = dict(validated(schema, spread))
     if values.get("times"):
         values["times"] = reading.years(values["times"])
     else:
-        values = {key: value[0] if key in lists and len(value) == 1 else value for key, value in values.items()}
+        values = {
+            key: value[0] if key in lists and len(value) == 1 else value
+            for key, value in values.items()
+        }
     if build is SVI:
         values["calendar"] = storable
     smile: Smile = build(**values)

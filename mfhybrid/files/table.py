@@ -60,10 +60,14 @@ class DataTable:
         name = column if column in self.names else read_header(column)[0]
         found = typed or [i for i, own in enumerate(self.names) if own == name]
         if not found:
-            raise InputError(f'there is no column "{column}". {suggestion(column, map(str, self.header))}')
+            raise InputError(
+                f'there is no column "{column}". {suggestion(column, map(str, self.header))}'
+            )
         if any(self.cells(i) != self.cells(found[0]) for i in found[1:]):
             headings = " and ".join(f'"{self.header[i]}"' for i in found)
-            raise InputError(f"the columns {headings} could each be the {column}. Keep or rename one.")
+            raise InputError(
+                f"the columns {headings} could each be the {column}. Keep or rename one."
+            )
         return found[0]
 
     def cells(self, column: Column) -> list[Cell]:
@@ -76,7 +80,9 @@ class DataTable:
     def fault(self, row: int, column: Column, cause: str) -> InputError:
         cell, at = self.cells(column)[row], self.index(column)
         line = "line" if self.separator else "row"
-        return InputError(f'{line} {self.rows[row][0]}, column "{self.header[at]}": "{str(cell)[:40]}" {cause}')
+        return InputError(
+            f'{line} {self.rows[row][0]}, column "{self.header[at]}": "{str(cell)[:40]}" {cause}'
+        )
 
     def require(self, column: Column, good: Mask, cause: str) -> None:
         if not good.all():
@@ -84,11 +90,14 @@ class DataTable:
 
     def complete(self, *columns: Array) -> Mask:
         """The rows with a value in each of `columns`. The others are counted in the notes."""
-        keep: Mask = np.isfinite(columns).all(axis=0)
+        keep: Mask = np.asarray(np.isfinite(columns).all(axis=0))
         if not keep.any():
             raise InputError("no row has all the values that are needed.")
         if not keep.all():
-            self.notes.append(f"rows of {self.source.path.name} left out for a missing value: {int((~keep).sum())}.")
+            self.notes.append(
+                f"rows of {self.source.path.name} left out for a missing value:"
+                f" {int((~keep).sum())}."
+            )
         return keep
 
     @cached_property
@@ -104,15 +113,26 @@ class DataTable:
         # Where commas separate the fields, or the cells have types, a point is a decimal point.
         doubtful = "," if self.separator in (",", "") or marks else ",."
         for row, cell in enumerate(cells):
-            if isinstance(cell, str) and any(m in cell for m in doubtful) and parse_number(cell, ",") not in (None, parse_number(cell, ".")):
-                raise self.fault(row, column, 'could hold a decimal mark or a thousands mark. Say which with decimal = "." or ",".')
+            if (
+                isinstance(cell, str)
+                and any(m in cell for m in doubtful)
+                and parse_number(cell, ",") not in (None, parse_number(cell, "."))
+            ):
+                raise self.fault(
+                    row,
+                    column,
+                    'could hold a decimal mark or a thousands mark. Say which with decimal = "." or'
+                    ' ",".',
+                )
         return "."
 
     def _parsed(self, column: Column) -> list[tuple[float, str | None]]:
         cells, mark = self.cells(column), self.decimal_mark(column)
         parsed = {cell: parse_number(cell, mark) for cell in set(cells)}
         if None in parsed.values():
-            raise self.fault([parsed[cell] for cell in cells].index(None), column, "is not a number.")
+            raise self.fault(
+                [parsed[cell] for cell in cells].index(None), column, "is not a number."
+            )
         return [number for cell in cells if (number := parsed[cell])]
 
     def numbers(self, column: Column) -> Array:
@@ -130,8 +150,16 @@ class DataTable:
         values = np.array([value / UNITS[own or unit or "decimal"] for value, own in parsed])
         sizes = np.abs([0.0 if own or math.isnan(value) else value for value, own in parsed])
         if unit is None and sizes.any() and np.median(sizes[sizes > 0]) > limit:
-            fix = 'unit = "percent", "bp" or "decimal"' if use_source_unit else '"%" or "bp" after its heading'
-            raise self.fault(int((sizes > limit).argmax()), column, f"is too large for a decimal. State its unit, with {fix}.")
+            fix = (
+                'unit = "percent", "bp" or "decimal"'
+                if use_source_unit
+                else '"%" or "bp" after its heading'
+            )
+            raise self.fault(
+                int((sizes > limit).argmax()),
+                column,
+                f"is too large for a decimal. State its unit, with {fix}.",
+            )
         return values
 
     def date_order(self, column: Column) -> str:
@@ -141,7 +169,10 @@ class DataTable:
             cause = (
                 'could be day-month or month-day. Say which with date_order = "dmy" or "mdy".'
                 if orders
-                else "is in a column that mixes day-month and month-day dates, or holds an impossible one."
+                else (
+                    "is in a column that mixes day-month and month-day dates, or holds an"
+                    " impossible one."
+                )
             )
             raise self.fault([needs_order(cell) for cell in cells].index(True), column, cause)
         return orders.pop()
@@ -154,7 +185,9 @@ class DataTable:
             if cell not in known:
                 known[cell] = None if is_missing(cell) else parse_time(cell, order)
                 if known[cell] is None and not is_missing(cell):
-                    raise self.fault(row, column, 'is not a date, a tenor such as "3M" or a number of years.')
+                    raise self.fault(
+                        row, column, 'is not a date, a tenor such as "3M" or a number of years.'
+                    )
         return [known[cell] for cell in cells]
 
     def times(self, column: Column, as_of: dt.date | None) -> Array:
@@ -165,7 +198,9 @@ class DataTable:
 
 
 def parse_time(cell: Cell, order: str = "dmy") -> Time | None:
-    if isinstance(cell, str) and (tenor := parse_tenor("1D" if cell.upper() in ("ON", "O/N") else cell)):
+    if isinstance(cell, str) and (
+        tenor := parse_tenor("1D" if cell.upper() in ("ON", "O/N") else cell)
+    ):
         return tenor.years
     if date := parse_date(cell, order):
         return date
@@ -190,7 +225,9 @@ def read_table(source: Source, fits: Callable[[Sequence[str]], bool], wanted: st
         begins = ", ".join(str(cell) for cell in rows[0][1][:8])[:80] if rows else ""
         raise InputError(f'no header was found. It needs {wanted}; the table begins "{begins}".')
     header = rows[at][1]
-    body = [row for row in rows[at + 1 :] if row[1] != header and not str(row[1][0]).startswith("# ")]
+    body = [
+        row for row in rows[at + 1 :] if row[1] != header and not str(row[1][0]).startswith("# ")
+    ]
     footer = len(list(itertools.takewhile(_is_remark, reversed(body))))
     table = DataTable(source, header, body[: len(body) - footer], separator)
     if not table.rows:
@@ -210,6 +247,12 @@ def _is_remark(row: Row) -> bool:
     """Whether a row is prose or a total, as stands under a table."""
     filled = [cell for cell in row[1] if cell != ""]
     first = filled[0]
-    if not isinstance(first, str) or parse_time(first) is not None or parse_time(first, "mdy") is not None:
+    if (
+        not isinstance(first, str)
+        or parse_time(first) is not None
+        or parse_time(first, "mdy") is not None
+    ):
         return False
-    return first.lower().rstrip(":") in ("total", "totals", "sum") or (len(filled) == 1 and first[0].isalpha() and " " in first)
+    return first.lower().rstrip(":") in ("total", "totals", "sum") or (
+        len(filled) == 1 and first[0].isalpha() and " " in first
+    )

@@ -21,7 +21,9 @@ def read_bytes(path: Path, limit: int) -> bytes:
     except FileNotFoundError:
         others = [p.name for p in path.parent.glob("*") if p.is_file()][:2000]
         hint = suggestion(path.name, others)
-        raise InputError(f"there is no such file. {hint if hint.startswith('Did') else ''}".strip()) from None
+        raise InputError(
+            f"there is no such file. {hint if hint.startswith('Did') else ''}".strip()
+        ) from None
     except (OSError, ValueError) as error:
         raise InputError(f"it cannot be read: {getattr(error, 'strerror', error)}.") from None
     if len(data) > limit:
@@ -35,7 +37,9 @@ def decode(data: bytes) -> str:
         text = data.decode(_encoding(data))
     except UnicodeError:
         text = _legacy(data)
-    text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = (
+        text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    )
     text = text.rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError("it is not a text file.")

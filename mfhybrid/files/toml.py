@@ -6,7 +6,14 @@ import tomllib
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    ValidationError,
+    model_validator,
+)
 
 from mfhybrid.errors import InputError, suggestion
 from mfhybrid.files.dates import needs_order, orders_of, parse_date
@@ -31,9 +38,13 @@ def _date(value: Any) -> dt.date:
         return value.date()
     if isinstance(value, str | dt.date):
         orders = orders_of([value])
-        if not (needs_order(value) and len(orders) != 1) and (date := parse_date(value, orders.pop())):
+        if not (needs_order(value) and len(orders) != 1) and (
+            date := parse_date(value, orders.pop())
+        ):
             return date
-    raise InputError(f"{repr(value)[:40]} is not a date that reads only one way. Write it as 2026-01-15.")
+    raise InputError(
+        f"{repr(value)[:40]} is not a date that reads only one way. Write it as 2026-01-15."
+    )
 
 
 Number = Annotated[float, PlainValidator(_number)]
@@ -69,7 +80,9 @@ def read_toml(path: Path) -> dict[str, Any]:
     except ValueError as error:
         raise InputError(f"it is not valid TOML: {error}.{_hint(text, str(error))}") from None
     if (version := data.pop("format", FORMAT)) != FORMAT:
-        raise InputError(f"format is {version!r}, but this version of mfhybrid reads format {FORMAT}.")
+        raise InputError(
+            f"format is {version!r}, but this version of mfhybrid reads format {FORMAT}."
+        )
     return data
 
 
@@ -86,7 +99,9 @@ def _hint(text: str, error: str) -> str:
         r"=\s*\d+[./]\d+[./]\d": "Write dates as 2026-01-15.",
         r'=\s*"[^"]*\("': "Put an expression that holds double quotes inside single quotes.",
     }
-    return next((f" {hint}" for pattern, hint in hints.items() if re.search(pattern, line[:2000])), "")
+    return next(
+        (f" {hint}" for pattern, hint in hints.items() if re.search(pattern, line[:2000])), ""
+    )
 
 
 def validated(schema: type[Model], data: Any) -> Model:
@@ -100,8 +115,14 @@ def validated(schema: type[Model], data: Any) -> Model:
         raise InputError(f"{place} is missing.")
     if error["type"] == "literal_error":
         choices = re.findall(r"'(.*?)'", context["expected"])
-        raise InputError(f'{place} is "{error["input"]}". {suggestion(str(error["input"]), choices)}')
+        raise InputError(
+            f'{place} is "{error["input"]}". {suggestion(str(error["input"]), choices)}'
+        )
     if error["type"] in ("model_type", "dict_type"):
         raise InputError(f"{place} must be a table of keys, not {repr(error['input'])[:40]}.")
-    cause = str(context["error"]) if "error" in context else f"{error['msg'].lower()}, not {repr(error['input'])[:40]}."
+    cause = (
+        str(context["error"])
+        if "error" in context
+        else f"{error['msg'].lower()}, not {repr(error['input'])[:40]}."
+    )
     raise InputError(f"{place}: {cause}" if place else cause)

@@ -11,6 +11,7 @@ from pydantic import Field, PlainValidator
 
 from mfhybrid.errors import InputError, located
 from mfhybrid.files.atomic import write_atomically
+from mfhybrid.files.products import catalogue_trade
 from mfhybrid.files.toml import FORMAT, Number, Schema, read_toml, validated
 from mfhybrid.trades.printing import as_text
 from mfhybrid.trades.trade import Trade
@@ -24,7 +25,10 @@ def _term(value: Any) -> Any:
         return value if isinstance(value, bool) else float(value)
     if isinstance(value, str | dt.date):
         return value.date() if isinstance(value, dt.datetime) else value
-    raise InputError(f"{repr(value)[:40]} is not an expression in quotes, a finite number, a date or a list of those.")
+    raise InputError(
+        f"{repr(value)[:40]} is not an expression in quotes, a finite number, a date or a list of"
+        " those."
+    )
 
 
 Term = Annotated[Any, PlainValidator(_term)]
@@ -42,7 +46,10 @@ class _Trade(Schema):
     notional: Number = 1.0
     name: str = ""
     let: dict[str, Term] = Field(default_factory=dict)
-    flows: list[_Flow]
+    flows: list[_Flow] = Field(default_factory=list)
+    note: bool = False
+    product: str | None = None
+    terms: dict[str, Term] = Field(default_factory=dict)
 
 
 def load_trade(path: str | os.PathLike[str]) -> Trade:
@@ -50,15 +57,46 @@ def load_trade(path: str | os.PathLike[str]) -> Trade:
     with located(f"{path}: "):
         data = read_toml(Path(path))
         if "rates" in data:
-            raise InputError("this is a market, but a trade is needed here. The market comes first.")
+            raise InputError(
+                "this is a market, but a trade is needed here. The market comes first."
+            )
         spec = validated(_Trade, data)
-        trade = written_trade(spec.currency, [WrittenFlow(**dict(flow)) for flow in spec.flows], **spec.let)
-        return replace(trade, notional=spec.notional, name=spec.name, source=str(path))
+        if spec.product and not (spec.flows or spec.let):
+            trade = catalogue_trade(spec.product, spec.currency, spec.terms)
+        elif spec.flows and not (spec.product or spec.terms):
+            trade = written_trade(
+                spec.currency, [WrittenFlow(**dict(flow)) for flow in spec.flows], **spec.let
+            )
+        else:
+            raise InputError(
+                "a trade has either [[flows]] (and [let]), or a product and its [terms]."
+            )
+        return replace(
+            trade,
+            notional=spec.notional,
+            name=spec.name,
+            note=spec.note or trade.note,
+            source=str(path),
+        )
 
 
 def save_trade(trade: Trade, path: str | os.PathLike[str]) -> None:
     """Write `trade` as a file of flows that `load_trade` reads back to the same value."""
     let, amounts = as_text([flow.amount for flow in trade.flows])
-    flows = [{"pay": flow.pay, "amount": amount} for flow, amount in zip(trade.flows, amounts, strict=True)]
-    data = {"format": FORMAT, "name": trade.name, "currency": trade.currency, "notional": float(trade.notional), "let": let, "flows": flows}
-    write_atomically(Path(path), tomli_w.dumps({key: value for key, value in data.items() if value not in ("", {})}))
+    flows = [
+        {"pay": flow.pay, "amount": amount}
+        for flow, amount in zip(trade.flows, amounts, strict=True)
+    ]
+    data = {
+        "format": FORMAT,
+        "name": trade.name,
+        "currency": trade.currency,
+        "notional": float(trade.notional),
+        "note": trade.note or "",
+        "let": let,
+        "flows": flows,
+    }
+    write_atomically(
+        Path(path),
+        tomli_w.dumps({key: value for key, value in data.items() if value not in ("", {})}),
+    )

@@ -26,8 +26,12 @@ def out_of_the_money(forward: Values, strike: Values) -> Array:
     return np.where(np.greater_equal(strike, forward), 1.0, -1.0)
 
 
-def implied_deviation(price: Values, forward: Values, strike: Values, normal: bool = False, steps: int = 46) -> Array:
+def implied_deviation(
+    price: Values, forward: Values, strike: Values, normal: bool = False, steps: int = 46
+) -> Array:
     """vol × √time from the price of the out-of-the-money option."""
     formula, sign = bachelier if normal else black, out_of_the_money(forward, strike)
     top = np.log(10 * (np.abs(price) + np.abs(forward - strike)) + 1e-12) if normal else 3.0
-    return np.exp(bisect(lambda x: formula(forward, strike, np.exp(x), sign) - price, top - 25, top, steps))
+    return np.exp(
+        bisect(lambda x: formula(forward, strike, np.exp(x), sign) - price, top - 25, top, steps)
+    )

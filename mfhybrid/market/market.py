@@ -47,7 +47,9 @@ class Market:
                 raise InputError(f'the name "{name}" is used for two underlyings. Rename one.')
         for asset in self.assets.values():
             if asset.inverted and asset.name in names:
-                raise InputError(f"fx.{asset.name} is the inverse of fx.{asset.quoted_name}. Keep one.")
+                raise InputError(
+                    f"fx.{asset.name} is the inverse of fx.{asset.quoted_name}. Keep one."
+                )
         for name, levels in self.fixings.items():
             for time, level in levels.items():
                 checks.within(f"fixings.{name}.{time}", level)
@@ -78,7 +80,9 @@ class Market:
             for base, quote, inverted in ((name[:3], name[3:], False), (name[3:], name[:3], True)):
                 with located(f"fx.{name}: "):
                     curve, base_curve = self.rates_of(quote).curve, self.rates_of(base).curve
-                assets[base + quote] = Asset(base + quote, "fx", quote, pair, curve, base, base_curve, inverted)
+                assets[base + quote] = Asset(
+                    base + quote, "fx", quote, pair, curve, base, base_curve, inverted
+                )
         return assets
 
     def rates_of(self, currency: str) -> Rates:
@@ -121,7 +125,10 @@ class Market:
             (a, sign_a), (b, sign_b) = self.orient(first), self.orient(second)
             if a == b:
                 raise InputError(f"{first} cannot be paired with {second}, which is itself.")
-            if values.setdefault(frozenset((a, b)), sign_a * sign_b * value) != sign_a * sign_b * value:
+            if (
+                values.setdefault(frozenset((a, b)), sign_a * sign_b * value)
+                != sign_a * sign_b * value
+            ):
                 raise InputError(f"{first} and {second} are given twice, with different values.")
         return values
 
@@ -130,7 +137,9 @@ class Market:
         quoted, pairs = [self.orient(name) for name in names], self._pairs
         signs = np.array([sign for _, sign in quoted])
         rows = [[pairs.get(frozenset((a, b)), a == b) for a, _ in quoted] for b, _ in quoted]
-        matrix = np.array(rows, dtype=float).reshape(len(names), len(names)) * np.outer(signs, signs)
+        matrix = np.array(rows, dtype=float).reshape(len(names), len(names)) * np.outer(
+            signs, signs
+        )
         return from_spearman(matrix) if self.correlation.kind == "spearman" else matrix
 
     def missing_correlations(self, names: Sequence[str]) -> list[tuple[str, str]]:

@@ -19,7 +19,7 @@ from mfhybrid.numerics.tables import SCORES, Table
 
 Function = Callable[[Array], Array]
 _SCAN = np.sinh(np.linspace(-7.5, 7.5, 601))
-_STEEPEST_TAIL = 6.0
+_STEEPEST_TAIL = {-1.0: 25.0, 1.0: 5.0}  # by side; a steep right tail would leave the grid
 
 
 def quantiles_of_variance(
@@ -32,7 +32,9 @@ def quantiles_of_variance(
         s = np.sqrt(w)
         d = k / s + s / 2
         skew, nearer = density(d) * slope / (2 * s), ndtr(-np.abs(d))
-        return score(np.where(d < 0, nearer, 1 - nearer) + skew, np.where(d < 0, 1 - nearer, nearer) - skew)
+        return score(
+            np.where(d < 0, nearer, 1 - nearer) + skew, np.where(d < 0, 1 - nearer, nearer) - skew
+        )
 
     def options(k: Array) -> Array:
         return black(1.0, np.exp(k), np.sqrt(variance(k)[0]), out_of_the_money(0.0, k))
@@ -62,7 +64,9 @@ def quantiles_of(
         right, right_slope = _wing(k[middle:], z[middle:], options, 1.0, name)
         k, z = k[middle - left : middle + right + 1], z[middle - left : middle + right + 1]
         values = invert_samples(scores, k, z, SCORES)
-    values += left_slope * np.minimum(SCORES - z[0], 0) + right_slope * np.maximum(SCORES - z[-1], 0)
+    values += left_slope * np.minimum(SCORES - z[0], 0) + right_slope * np.maximum(
+        SCORES - z[-1], 0
+    )
     cuts = {"below": (left_slope, k[0]), "above": (right_slope, k[-1])}
     return centred(values), {side: float(at) for side, (slope, at) in cuts.items() if slope}
 
@@ -79,8 +83,8 @@ def _wing(k: Array, z: Array, options: Function, sign: float, name: str) -> tupl
     def miss(slope: Array) -> Array:
         return sign * (erfcx((z - sign * slope) / 2**0.5) / erfcx(z / 2**0.5) - 1) - excess
 
-    slopes = bisect(miss, 0.0, _STEEPEST_TAIL)[1:]
-    usable = (slopes < 0.999 * _STEEPEST_TAIL) & (np.diff(k) / np.diff(z) < 2 * slopes)
+    slopes = bisect(miss, 0.0, _STEEPEST_TAIL[sign])[1:]
+    usable = (slopes < 0.999 * _STEEPEST_TAIL[sign]) & (np.diff(k) / np.diff(z) < 2 * slopes)
     if not usable.any():
         raise InputError(f"{name} has arbitrage at the money, so no repair of its wings can help.")
     kept = int(np.flatnonzero(usable)[-1])

@@ -45,6 +45,11 @@ def _bridge(points: Integers, weights: Array, scales: Array, z: Singles, factors
             for p in range(n):
                 new[p] = a * left[p] + b * right[p] + c * noise[p]
         for step in range(len(points)):
-            out, before, after, scale = z[step * factors + k], path[step], path[step + 1], scales[step]
+            out, before, after, scale = (
+                z[step * factors + k],
+                path[step],
+                path[step + 1],
+                scales[step],
+            )
             for p in range(n):
                 out[p] = (after[p] - before[p]) * scale

@@ -16,18 +16,21 @@ _ORDER = 12
 _NODES, _WEIGHTS = leggauss(_ORDER)
 _PROBES = np.concatenate([[-1 + 1e-8], _NODES[1::2], [1 - 1e-8]])
 # The last Legendre coefficients of a panel's values show how far the rule is from converged.
-_SPECTRUM = (legvander(_NODES, _ORDER - 1) * _WEIGHTS[:, None] * (np.arange(_ORDER) + 0.5))[:, -6:]
+_SPECTRUM = legvander(_NODES, _ORDER - 1) * _WEIGHTS[:, None] * (np.arange(_ORDER) + 0.5)
+_AT_ENDS = _SPECTRUM @ legvander([-1.0, 1.0], _ORDER - 1).T
 _EDGES = np.array([-9.5, -5.5, -2.5, 0.0, 2.5, 5.5, 9.5])
 _BATCH = 2**16
 _MAX_ROUNDS = 40
+_MAX_PANELS = 128  # of one line, being halved at once
+_OFF_CENTRE = 0.0371  # where the dimensions further in are held; at 0 a switch may vanish all along
 
 
 @dataclass
 class Cubature:
     """E f(Z) for Z standard normal in `dimensions`, one dimension inside the other.
 
-    Panels are cut where any row of `switches` changes sign (with the dimensions further in at
-    zero), then halved until their Gauss-Legendre sums are good to `tolerance`, or until `budget`
+    Panels are cut where any row of `switches` changes sign (with the dimensions further in held
+    still), then halved until their Gauss-Legendre sums are good to `tolerance`, or until `budget`
     points are spent.
     """
 
@@ -64,17 +67,24 @@ class Cubature:
         """The integral over the next dimension, for each column of `fixed` coordinates."""
         count = fixed.shape[1]
         line: Integers = np.repeat(np.arange(count), len(_EDGES) - 1)
-        line, left, right = self._cut(fixed, line, np.tile(_EDGES[:-1], count), np.tile(_EDGES[1:], count))
+        line, left, right = self._cut(
+            fixed, line, np.tile(_EDGES[:-1], count), np.tile(_EDGES[1:], count)
+        )
         total: Array | float = 0.0
         for round_ in range(_MAX_ROUNDS):
             half = (right - left) / 2
-            z = (left + half)[:, None] + half[:, None] * _NODES
+            inset = np.minimum(1e-8, half / 4)
+            z = np.column_stack(
+                [left + inset, (left + half)[:, None] + half[:, None] * _NODES, right - inset]
+            )
             weight = density(z)
             inner = (tolerance[line, None] / (20 * weight)).ravel()
             values = self._values(_points(fixed, line, z), inner).reshape(-1, *z.shape) * weight
-            sums = values @ _WEIGHTS * half
+            sums = values[..., 1:-1] @ _WEIGHTS * half
             error = _error(values[:-2].sum(axis=0)) * half
             again = (error > tolerance[line] / 8) & (error > sums[-1] + 1e-14 * sums[-2])
+            crowded = np.bincount(line[again], minlength=count) > _MAX_PANELS
+            again &= ~crowded[line]
             if round_ == _MAX_ROUNDS - 1 or self.points > self.budget:
                 again[:] = False
             sums[-1] += error
@@ -83,7 +93,10 @@ class Cubature:
             if done.all():
                 break
             middle = (left + half)[again]
-            left, right = np.concatenate([left[again], middle]), np.concatenate([middle, right[again]])
+            left, right = (
+                np.concatenate([left[again], middle]),
+                np.concatenate([middle, right[again]]),
+            )
             line, left, right = self._cut(fixed, np.tile(line[again], 2), left, right)
         return np.asarray(total)
 
@@ -93,12 +106,15 @@ class Cubature:
         """Split panels until no switch changes sign inside any of them."""
         if self.switches is None:
             return line, left, right
-        finished = []
+        finished, cuts = [], np.zeros(fixed.shape[1], dtype=int)
         for _ in range(_MAX_ROUNDS):
             z = (left + right)[:, None] / 2 + (right - left)[:, None] / 2 * _PROBES
             signs = self._switches(fixed, line, z)
             changes = (signs[..., 1:] > 0) != (signs[..., :-1] > 0)
             split = changes.any(axis=(0, 2)) & (right - left > 1e-7)
+            # A switch that is zero up to rounding changes sign without end: give its line up.
+            cuts += np.bincount(line[split], minlength=len(cuts))
+            split &= cuts[line] <= 4 * len(signs) + 4
             finished.append((line[~split], left[~split], right[~split]))
             line, left, right = line[split], left[split], right[split]
             if not len(line):
@@ -120,7 +136,14 @@ class Cubature:
         return self.switches(points).reshape(-1, *z.shape)
 
     def _roots(
-        self, fixed: Array, line: Integers, which: Integers, a: Array, b: Array, fa: Array, fb: Array
+        self,
+        fixed: Array,
+        line: Integers,
+        which: Integers,
+        a: Array,
+        b: Array,
+        fa: Array,
+        fb: Array,
     ) -> Array:
         """Where switch `which` changes sign in [a, b]: Illinois steps, with bisection if slow."""
         root, active = b.copy(), np.arange(len(a))
@@ -132,7 +155,9 @@ class Cubature:
             # Stepping just past the estimate closes the bracket once the estimate has converged.
             x = np.where(np.abs(x - b) < 4e-11, b + np.copysign(4e-11, a - b), x)
             x = np.where((fb == 0) & (step < 3), b + np.copysign(4e-11, a - b), x)
-            fx = self._switches(fixed, line[active], x[:, None])[which[active], np.arange(len(x)), 0]
+            fx = self._switches(fixed, line[active], x[:, None])[
+                which[active], np.arange(len(x)), 0
+            ]
             crossed = (fx > 0) != (fb > 0)
             a, fa, b, fb = np.where(crossed, b, a), np.where(crossed, fb, fa / 2), x, fx
             root[active] = b
@@ -144,15 +169,20 @@ class Cubature:
 
 
 def _points(fixed: Array, line: Integers, z: Array, rows: int = 0) -> Array:
-    """Each panel's fixed coordinates beside its nodes `z`, and zeros up to `rows`."""
-    points = np.zeros((max(rows, len(fixed) + 1), *z.shape))
+    """Each panel's fixed coordinates beside its nodes `z`, and fixed ones up to `rows`."""
+    points = np.full((max(rows, len(fixed) + 1), *z.shape), _OFF_CENTRE)
     points[: len(fixed)] = fixed[:, line, None]
     points[len(fixed)] = z
     return points.reshape(len(points), -1)
 
 
 def _error(values: Array) -> Array:
-    """Error of the rule on [-1, 1]: the last coefficients, carried on at their rate of decay."""
-    spectrum = np.abs(values @ _SPECTRUM)
+    """Error of the rule on [-1, 1]: the last coefficients, carried on at their rate of decay.
+
+    `values` has the panel's two ends around its nodes, to show what lies outside the outer nodes.
+    """
+    spectrum = np.abs(values[:, 1:-1] @ _SPECTRUM[:, -6:])
+    ends = values[:, 1:-1] @ _AT_ENDS
+    unseen = np.abs(ends - values[:, [0, -1]]).sum(axis=1) * (1 + _NODES[0])
     early, late = spectrum[:, 0] + spectrum[:, 1], spectrum[:, 4] + spectrum[:, 5]
-    return np.asarray(late * np.clip(late / (early + 1e-300), 0.02, 1.0))
+    return np.asarray(late * np.clip(late / (early + 1e-300), 0.02, 1.0) + unseen)

@@ -63,7 +63,9 @@ class GaussianChain:
         """Principal components for few variables; for many, a bridge, whose cost is linear."""
         if len(variables) <= MAX_PRINCIPAL_COMPONENTS:
             return linear_sampler(principal_components(self.covariance(variables), importance))
-        terms = sorted((s, k, row, c) for row, variable in enumerate(variables) for s, k, c in variable)
+        terms = sorted(
+            (s, k, row, c) for row, variable in enumerate(variables) for s, k, c in variable
+        )
         steps, states = terms[-1][0] + 1, self.noises.shape[1]
         places = np.array([term[:3] for term in terms], dtype=np.int64)
         coefficients = np.array([term[3] for term in terms], dtype=np.float32)
@@ -100,7 +102,14 @@ def linear_sampler(loadings: Array) -> Sampler:
 
 
 @kernel
-def _walk(moves: Singles, roots: Singles, places: Integers, coefficients: Singles, z: Singles, out: Singles) -> None:
+def _walk(
+    moves: Singles,
+    roots: Singles,
+    places: Integers,
+    coefficients: Singles,
+    z: Singles,
+    out: Singles,
+) -> None:
     states, n = moves.shape[1], z.shape[1]
     old, new = np.zeros((states, n), np.float32), np.zeros((states, n), np.float32)
     for row in range(len(out)):

@@ -23,9 +23,7 @@ def gauss_hermite(*counts: int) -> tuple[Array, Array]:
     return np.ascontiguousarray(nodes[:, keep]), weights[keep] / weights.sum()
 
 
-def log_conditional_mean(
-    logs: Sequence[Table], correlation: Array, counts: Sequence[int]
-) -> Array:
+def log_conditional_mean(logs: Sequence[Table], correlation: Array, counts: Sequence[int]) -> Array:
     """ln E[exp Σ logs[k](z_(k+1)) | z_0] for z_0 on the score grid.
 
     `correlation` is that of the standard normals z_0, z_1, …; `counts` are the nodes for each log.

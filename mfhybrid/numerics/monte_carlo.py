@@ -1,4 +1,9 @@
-"""Means over independent scramblings of Sobol points, in blocks, on threads."""
+"""Means over independent scramblings of Sobol points, in blocks, on threads.
+
+The first two normals are drawn wider than they are, and paths are weighted to make up for it.
+Otherwise the outermost point of each scrambling would decide an unbounded payoff's error, which
+would be both larger and too skewed for confidence intervals to hold.
+"""
 
 import numbers
 import os
@@ -12,6 +17,8 @@ import numpy as np
 from mfhybrid.errors import InputError
 from mfhybrid.numerics import progress, sobol
 from mfhybrid.numerics.arrays import Array, Singles
+from mfhybrid.numerics.compiled import kernel
+from mfhybrid.numerics.elementary import exp
 
 SCRAMBLINGS = 32
 DEFAULT_PATHS = 2**16
@@ -19,6 +26,7 @@ MAX_PATHS = 2**32
 MAX_PATHS_FOR_TOLERANCE = 2**24
 _BLOCK_VARIATES = 2**16  # with their scores, they stay in the second-level cache
 _TASK_VARIATES = 2**23
+_STRETCH, _STRETCHED = 1.375, 2
 
 Worker = Callable[[Singles], Array]
 """From a block of normals (a row for each dimension) to a row of values for each output."""
@@ -41,10 +49,16 @@ class Sampling:
         limits = {"paths": (1, MAX_PATHS), "seed": (0, 2**64), "threads": (1, 1024)}
         for name, (low, high) in limits.items():
             value = getattr(self, name)
-            if value is not None and not (isinstance(value, numbers.Integral) and low <= int(value) <= high):
-                raise InputError(f"{name} is {value!r}, but must be a whole number from {low} to {high:,}.")
+            if value is not None and not (
+                isinstance(value, numbers.Integral) and low <= int(value) <= high
+            ):
+                raise InputError(
+                    f"{name} is {value!r}, but must be a whole number from {low} to {high:,}."
+                )
         if self.tolerance is not None and not 0 < self.tolerance < 1:
-            raise InputError(f"tolerance is {self.tolerance!r}, but must be a relative error in (0, 1).")
+            raise InputError(
+                f"tolerance is {self.tolerance!r}, but must be a relative error in (0, 1)."
+            )
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,13 +95,33 @@ def estimate(
     source = _Source(dimensions, int(sampling.seed), antithetic)
     sums = source.sums(worker_for, 0, stop, sampling.threads)
     while sampling.tolerance and stop < limit and np.isfinite(sums).all():
-        totals = total(sums)
+        totals = total(_normalised(sums))
         error = standard_error(totals)
         if 0 < error <= sampling.tolerance * abs(totals.mean()) or (error == 0 and stop >= 2**11):
             break
         start, stop = stop, min(2 * stop, limit)
         sums = sums + source.sums(worker_for, start, stop, sampling.threads)
-    return Estimate(sums / stop, stop * SCRAMBLINGS)
+    return Estimate(_normalised(sums), stop * SCRAMBLINGS)
+
+
+def _normalised(sums: Array) -> Array:
+    """Weighted sums over the weights in the last column. A constant comes out exactly."""
+    weights = sums[:, -1:]
+    with np.errstate(all="ignore"):
+        mean = sums[:, :-1].sum(axis=0) / weights.sum()
+        return mean + (sums[:, :-1] - mean * weights) / weights.mean()
+
+
+@kernel
+def _stretch(normals: Singles, rows: int, weights: Array) -> None:
+    for p in range(len(weights)):
+        weights[p] = 0.0
+    for row in range(rows):
+        for p in range(len(weights)):
+            weights[p] += np.float64(normals[row, p]) ** 2
+            normals[row, p] *= np.float32(_STRETCH)
+    for p in range(len(weights)):
+        weights[p] = exp((1 - _STRETCH**2) / 2 * weights[p])
 
 
 def sample(worker_for: Callable[[int], Worker], dimensions: int, paths: int, seed: int) -> Array:
@@ -108,7 +142,9 @@ class _Source:
         fits = 2 ** int(np.log2(np.clip(_BLOCK_VARIATES / max(self.dimensions, 1), 128, 4096)))
         return int(min(fits, max(2 ** (points - 1).bit_length(), 16)))
 
-    def blocks(self, scrambling: int, start: int, stop: int, size: int) -> Iterator[tuple[Singles, int]]:
+    def blocks(
+        self, scrambling: int, start: int, stop: int, size: int
+    ) -> Iterator[tuple[Singles, int]]:
         """Each block of normals, with the number of its columns that count."""
         normals = np.empty((-(-self.dimensions // 4) * 4, size), dtype=np.float32)
         normals[self.dimensions :] = 0
@@ -118,7 +154,9 @@ class _Source:
                 np.negative(normals[:, ::2], out=normals[:, 1::2])
             yield normals, min(size, stop - first)
 
-    def sums(self, worker_for: Callable[[int], Worker], start: int, stop: int, threads: int | None) -> Array:
+    def sums(
+        self, worker_for: Callable[[int], Worker], start: int, stop: int, threads: int | None
+    ) -> Array:
         block = self.block_size(stop - start)
         span = block * max(_TASK_VARIATES // (block * max(self.dimensions, 8)), 1)
         tasks = [(s, at) for at in range(start, stop, span) for s in range(SCRAMBLINGS)]
@@ -127,11 +165,19 @@ class _Source:
         def run(task: tuple[int, int]) -> Array:
             if not hasattr(own, "worker"):
                 own.worker = worker_for(block)
-            blocks = self.blocks(task[0], task[1], min(task[1] + span, stop), block)
-            with np.errstate(all="ignore"):
-                return np.asarray(sum(own.worker(z)[:, :count].sum(axis=1) for z, count in blocks))
+            total: Array | float = 0.0
+            weights, weight = np.empty(block), 0.0
+            for normals, count in self.blocks(task[0], task[1], min(task[1] + span, stop), block):
+                _stretch(
+                    normals, 0 if self.antithetic else min(self.dimensions, _STRETCHED), weights
+                )
+                with np.errstate(all="ignore"):
+                    total += np.einsum("ij,j->i", own.worker(normals)[:, :count], weights[:count])
+                weight += weights[:count].sum()
+            return np.append(total, weight)
 
-        # Tasks and the order of their sums do not depend on the threads, so neither does the result.
+        # Tasks and the order of their sums do not depend on the threads, so neither does the
+        # result.
         small = (stop - start) * max(self.dimensions, 4) < 2**14
         count = 1 if small else threads or cores()
         pool = ThreadPoolExecutor(count) if count > 1 else None

@@ -104,7 +104,13 @@ def _run(
         n = min(_LANES, out.shape[1] - first)
         at = np.uint64(first)
         for step in range(len(code)):
-            op, d, a, b, c = code[step, 0], code[step, 1], code[step, 2], code[step, 3], code[step, 4]
+            op, d, a, b, c = (
+                code[step, 0],
+                code[step, 1],
+                code[step, 2],
+                code[step, 3],
+                code[step, 4],
+            )
             if op == LOOKUP:
                 start, scale = numbers[step, 0], numbers[step, 1]
                 for p in range(n):
@@ -122,7 +128,7 @@ def _run(
                 value = numbers[step, 0]
                 for p in range(n):
                     r[d, p] = value
-            elif op == ADD or op == SUB:
+            elif ADD <= op <= SUB:
                 sign = 1.0 if op == ADD else -1.0
                 for p in range(n):
                     r[d, p] = r[a, p] + sign * r[b, p]
@@ -135,12 +141,12 @@ def _run(
             elif op == EXP:
                 for p in range(n):
                     r[d, p] = exp(r[a, p])
-            elif op == MAX or op == MIN:
+            elif MAX <= op <= MIN:
                 sign = 1.0 if op == MAX else -1.0
                 for p in range(n):
                     x, y = r[a, p], r[b, p]
                     r[d, p] = x if (sign * x > sign * y) | (x != x) else y
-            elif op == LT or op == LE or op == EQ:
+            elif LT <= op <= EQ:
                 less, equal = 0.0 if op == EQ else 1.0, 0.0 if op == LT else 1.0
                 for p in range(n):
                     x, y = r[a, p], r[b, p]
@@ -160,4 +166,4 @@ def _run(
                     elif op == LOG:
                         r[d, p] = np.log(x)
                     else:
-                        r[d, p] = x ** r[b, p]
+                        r[d, p] = math.nan if math.isnan(x + r[b, p]) else x ** r[b, p]

@@ -19,9 +19,24 @@ def headline(result: Result) -> list[str]:
     how = [result.engine, *([f"{details['dynamics']} dynamics"] if "dynamics" in details else [])]
     if result.paths:
         how.append(f"{result.paths:,} paths, seed {result.seed}")
-    lines = [f"value  {with_error(result.value, result.error)} {result.currency}", f"engine {', '.join(how)}"]
+    lines = [
+        f"value  {with_error(result.value, result.error)} {result.currency}",
+        f"engine {', '.join(how)}",
+    ]
     if result.bias is not None:
-        lines.insert(1, f"bias   {result.bias:+,.{decimals(result.value, result.error)}f} from the time step, estimated by halving it")
+        lines.insert(
+            1,
+            f"bias   {result.bias:+,.{decimals(result.value, result.error)}f} from the time step,"
+            " estimated by halving it",
+        )
+    if note := details.get("note"):
+        places = decimals(result.value, result.error)
+        parts = [
+            f"bond floor {note['bond_floor']:,.{places}f}",
+            f"option {note['option_value']:,.{places}f}",
+        ]
+        parts += [f"implied yield {note['implied_yield']:.3%}"] if "implied_yield" in note else []
+        lines.insert(-1, f"parts  {', '.join(parts)}")
     return lines
 
 
@@ -29,7 +44,9 @@ def tables(result: Result, verbose: bool) -> Iterator[TextTable]:
     if len(result.flows) > 1 and (verbose or len(result.flows) <= _MOST_FLOWS):
         yield flow_table(result)
     if rows := list(_summary(result.diagnostics)):
-        yield TextTable("Calibration: worst miss of the model", ["underlying", "what", "miss"], rows)
+        yield TextTable(
+            "Calibration: worst miss of the model", ["underlying", "what", "miss"], rows
+        )
     if verbose:
         yield from _details(result.diagnostics)
 
@@ -48,7 +65,11 @@ def _summary(diagnostics: dict[str, Any]) -> Iterator[list[str]]:
     for currency, rates in diagnostics.get("rates", {}).items():
         if rates["dates"]:
             yield [currency, "bonds, relative", f"{rates['bond_miss']:.1e}"]
-            yield [currency, "caplets and swaptions, normal-vol bp", f"{_worst(rates['dates'], 'vol_miss_bp'):.4f}"]
+            yield [
+                currency,
+                "caplets and swaptions, normal-vol bp",
+                f"{_worst(rates['dates'], 'vol_miss_bp'):.4f}",
+            ]
     for name, asset in diagnostics.get("assets", {}).items():
         yield [name, "forwards, relative", f"{_worst(asset['dates'], 'forward_miss'):.1e}"]
         yield [name, "vanillas, vol bp", f"{_worst(asset['dates'], 'vol_miss_bp'):.4f}"]
@@ -60,10 +81,17 @@ def _summary(diagnostics: dict[str, Any]) -> Iterator[list[str]]:
 def _details(diagnostics: dict[str, Any]) -> Iterator[TextTable]:
     for group in ("rates", "assets"):
         for name, found in diagnostics.get(group, {}).items():
-            for key, title in (("dates", "by date"), ("martingale", "expected ratio of two dates, less 1")):
+            for key, title in (
+                ("dates", "by date"),
+                ("martingale", "expected ratio of two dates, less 1"),
+            ):
                 if rows := found.get(key):
                     columns = [column.replace("_", " ") for column in rows[0]]
-                    yield TextTable(f"{name}: {title}", columns, [[_cell(v) for v in row.values()] for row in rows])
+                    yield TextTable(
+                        f"{name}: {title}",
+                        columns,
+                        [[_cell(v) for v in row.values()] for row in rows],
+                    )
 
 
 def _cell(value: object) -> str:

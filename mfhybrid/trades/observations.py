@@ -19,7 +19,9 @@ class Observation(NamedTuple):
     args: tuple[Time, ...]
 
     def __repr__(self) -> str:
-        args = [f'"{x}"' if isinstance(x, dt.date) else repr(x).removesuffix(".0") for x in self.args]
+        args = [
+            f'"{x}"' if isinstance(x, dt.date) else repr(x).removesuffix(".0") for x in self.args
+        ]
         return f"{self.function}({json.dumps(self.name, ensure_ascii=False)}, {', '.join(args)})"
 
 
@@ -52,7 +54,8 @@ def swap_rate(currency: str, time: TimeLike, years: float | str, period: float |
     length, step = as_tenor(years).years, as_tenor(period).years
     if not (length > 0 and step > 0 and length / step <= MAX_SWAP_PAYMENTS):
         raise InputError(
-            f"swap_rate needs a positive length and period, and at most {MAX_SWAP_PAYMENTS} payments."
+            f"swap_rate needs a positive length and period, and at most {MAX_SWAP_PAYMENTS}"
+            " payments."
         )
     return _observe("swap_rate", currency, as_time(time), length, step)
 

@@ -67,7 +67,9 @@ class Scope:
         self._repeats = 1
         for name in let:
             if not name.isidentifier() or name in FUNCTIONS:
-                raise InputError(f'let: "{name}" cannot be a name. Use a word that is not a function.')
+                raise InputError(
+                    f'let: "{name}" cannot be a name. Use a word that is not a function.'
+                )
             self._named(name)
 
     def read(self, text: Any, names: Mapping[str, Any] | None = None) -> Any:
@@ -116,17 +118,27 @@ class Scope:
                 return self._named(name)
             case ast.Name(id=name):
                 hint = suggestion(name, [*names, *self._let]) if names or self._let else ""
-                raise InputError(f'"{name}" is not defined. An underlying\'s name needs quotes. {hint}')
+                raise InputError(
+                    f'"{name}" is not defined. An underlying\'s name needs quotes. {hint}'
+                )
             case ast.BinOp():
                 return self._chain(node, names)
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() | ast.Not()):
                 value = as_expr(self._visit(node.operand, names))
-                return ~value if isinstance(node.op, ast.Not) else -value if isinstance(node.op, ast.USub) else value
+                return (
+                    ~value
+                    if isinstance(node.op, ast.Not)
+                    else -value
+                    if isinstance(node.op, ast.USub)
+                    else value
+                )
             case ast.BoolOp():
                 combine = functions.all if isinstance(node.op, ast.And) else functions.any
                 return combine([self._visit(value, names) for value in node.values])
             case ast.Compare() if all(type(op) in _OPERATORS for op in node.ops):
-                sides = [as_expr(self._visit(side, names)) for side in (node.left, *node.comparators)]
+                sides = [
+                    as_expr(self._visit(side, names)) for side in (node.left, *node.comparators)
+                ]
                 tests = zip(node.ops, sides, sides[1:], strict=False)
                 return functions.all([_OPERATORS[type(op)](a, b) for op, a, b in tests])
             case ast.List():
@@ -150,20 +162,29 @@ class Scope:
         value = self._visit(node, names)
         for op, right in reversed(steps):
             other = self._visit(right, names)
-            if isinstance(op, ast.Add | ast.Sub) and (isinstance(value, str | dt.date) or isinstance(other, str)):
+            if isinstance(op, ast.Add | ast.Sub) and (
+                isinstance(value, str | dt.date) or isinstance(other, str)
+            ):
                 start = value.data if isinstance(value, Expr) and value.op == "const" else value
                 value = later(as_time(start), as_tenor(other), 1 if isinstance(op, ast.Add) else -1)
             else:
                 value = _OPERATORS[type(op)](as_expr(value), as_expr(other))
         return value
 
-    def _generate(self, item: ast.expr, loops: list[ast.comprehension], names: Mapping[str, Any]) -> Iterator[Any]:
+    def _generate(
+        self, item: ast.expr, loops: list[ast.comprehension], names: Mapping[str, Any]
+    ) -> Iterator[Any]:
         if not loops:
             yield self._visit(item, names)
             return
         loop = loops[0]
         values = self._visit(loop.iter, names)
-        if loop.ifs or loop.is_async or not isinstance(loop.target, ast.Name) or not isinstance(values, list):
+        if (
+            loop.ifs
+            or loop.is_async
+            or not isinstance(loop.target, ast.Name)
+            or not isinstance(values, list)
+        ):
             raise InputError("a generator must read: expression for name in list.")
         if len(loops) > MAX_NESTING:
             raise InputError(f"the generator is nested past the limit of {MAX_NESTING} levels.")
@@ -175,9 +196,11 @@ class Scope:
 
     def _item(self, values: Any, index: ast.expr, names: Mapping[str, Any]) -> Any:
         def whole(node: ast.expr | None) -> Any:
-            number = node and self._visit(node, names)
+            number: Any = node and self._visit(node, names)
             if node and not (isinstance(number, float) and number.is_integer()):
-                raise InputError("an index must be a whole number that does not depend on the market.")
+                raise InputError(
+                    "an index must be a whole number that does not depend on the market."
+                )
             return None if number is None else int(number)
 
         if not isinstance(values, list):
@@ -191,9 +214,13 @@ class Scope:
 
     def _call(self, name: str, node: ast.Call, names: Mapping[str, Any]) -> Any:
         if name not in FUNCTIONS:
-            raise InputError(f'"{name}" is not a function of the payoff language. {suggestion(name, FUNCTIONS)}')
+            raise InputError(
+                f'"{name}" is not a function of the payoff language. {suggestion(name, FUNCTIONS)}'
+            )
         args = [self._visit(arg, names) for arg in node.args]
-        keywords = {str(keyword.arg): self._visit(keyword.value, names) for keyword in node.keywords}
+        keywords = {
+            str(keyword.arg): self._visit(keyword.value, names) for keyword in node.keywords
+        }
         try:
             _SIGNATURES[name].bind(*args, **keywords)
             value = FUNCTIONS[name](*args, **keywords)
@@ -209,15 +236,21 @@ class Scope:
 
 def _parse(text: str) -> ast.expr:
     if len(text) > MAX_CHARACTERS:
-        raise InputError(f"the expression has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}.")
+        raise InputError(
+            f"the expression has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}."
+        )
     try:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(f"(\n{text}\n)" if "\n" in text else text.strip(), mode="eval").body
     except (RecursionError, MemoryError):
-        raise InputError("the expression is nested past the limit. Use sum(…) or [let] names.") from None
+        raise InputError(
+            "the expression is nested past the limit. Use sum(…) or [let] names."
+        ) from None
     except SyntaxError as error:
         if "nested" in error.msg:
-            raise InputError(f"the expression is nested past the limit of {MAX_NESTING} levels.") from None
+            raise InputError(
+                f"the expression is nested past the limit of {MAX_NESTING} levels."
+            ) from None
         place = f" at character {error.offset}" if error.offset and "\n" not in text else ""
         raise InputError(f"{text[:60]!r} cannot be read{place}: {error.msg}.") from None
     except ValueError as error:

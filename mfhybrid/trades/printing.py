@@ -6,7 +6,16 @@ from collections import Counter
 from mfhybrid.errors import InputError
 from mfhybrid.numerics.expression import Expr, walk
 
-_INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "**", "lt": "<", "le": "<=", "eq": "=="}
+_INFIX = {
+    "add": "+",
+    "sub": "-",
+    "mul": "*",
+    "div": "/",
+    "pow": "**",
+    "lt": "<",
+    "le": "<=",
+    "eq": "==",
+}
 _MAX_DEPTH = 20
 
 

@@ -22,7 +22,9 @@ def cash_return(currency: str, start: TimeLike, end: TimeLike, period: float | s
     return functions.prod(1 + accrual(s, e) * period_rate(currency, s, e) for s, e in periods) - 1
 
 
-def rolled_coupons(currency: str, start: TimeLike, end: TimeLike, period: float | str = 0.25) -> Expr:
+def rolled_coupons(
+    currency: str, start: TimeLike, end: TimeLike, period: float | str = 0.25
+) -> Expr:
     """The sum of floating coupons, each rolled up to `end` at the zero rate of its fixing date.
 
     This is equation 33 of Jäckel's paper, with each rate multiplied by its accrual.
@@ -48,12 +50,16 @@ def bond_return(
     first, last = as_time(start), as_time(end)
     if accrual(first, last) <= 0 or accrual(last, maturity) < 0:
         raise InputError("bond_return needs start < end ≤ maturity.")
-    cash = {e: coupon * accrual(s, e) for s, e in itertools.pairwise(every(first, maturity, period))}
+    cash = {
+        e: coupon * accrual(s, e) for s, e in itertools.pairwise(every(first, maturity, period))
+    }
     cash[list(cash)[-1]] += 1
     cost = proceeds = as_expr(0.0)
     for time, amount in cash.items():
         if amount:
             cost += amount * bond(currency, first, time)
             held = accrual(last, time) >= 0
-            proceeds += amount * bond(currency, last, time) if held else amount / bond(currency, time, last)
+            proceeds += (
+                amount * bond(currency, last, time) if held else amount / bond(currency, time, last)
+            )
     return proceeds / cost - 1

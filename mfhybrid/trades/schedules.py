@@ -25,7 +25,9 @@ def every(start: TimeLike, end: TimeLike, step: float | str) -> list[Time]:
     times = (later(first, period, i) for i in range(math.ceil(1.01 * span / period.years) + 2))
     slack = 1e-3 * min(period.years, 1)  # so that a step typed as 0.0833333 leaves no stub
     inner = [t for t in times if _years(t, last) > slack]
-    return list(dict.fromkeys(t if isinstance(t, dt.date) else round(t, 12) for t in [*inner, last]))
+    return list(
+        dict.fromkeys(t if isinstance(t, dt.date) else round(t, 12) for t in [*inner, last])
+    )
 
 
 def schedule(
@@ -88,7 +90,9 @@ def accrual(start: TimeLike, end: TimeLike, day_count: str = "ACT/365F") -> floa
     """The year fraction from `start` to `end`. 30/360 is the bond basis."""
     first, last, rule = as_time(start), as_time(end), str(day_count).upper()
     if rule not in DAY_COUNTS:
-        raise InputError(f'the day count "{day_count}" is not known. {suggestion(rule, DAY_COUNTS)}')
+        raise InputError(
+            f'the day count "{day_count}" is not known. {suggestion(rule, DAY_COUNTS)}'
+        )
     if rule == "30/360" and isinstance(first, dt.date) and isinstance(last, dt.date):
         day = min(first.day, 30)
         days = (min(last.day, 30) if day == 30 else last.day) - day

@@ -28,8 +28,8 @@ class Flow:
 class Trade:
     """Flows in one currency. Its value is the notional times the sum of discounted amounts.
 
-    A trade from the catalogue or a file knows its `terms`, and `with_terms` changes them.
-    `source` names the trade in messages.
+    A trade from the catalogue or a file knows its `terms`, and `with_terms` changes them. A `note`
+    has its bond floor shown even if no capital is guaranteed. `source` names the trade in messages.
     """
 
     currency: str
@@ -37,6 +37,7 @@ class Trade:
     notional: float = 1.0
     _: KW_ONLY
     name: str = ""
+    note: bool = False
     source: str = ""
     terms: Mapping[str, Any] = field(default_factory=dict, repr=False)
     _template: Callable[..., "Trade"] | None = field(default=None, repr=False)
@@ -59,4 +60,6 @@ class Trade:
         if self._template is None:
             return self
         changed = self._template(**{**self.terms, **changes})
-        return replace(changed, notional=self.notional, name=self.name, source=self.source)
+        return replace(
+            changed, notional=self.notional, name=self.name, note=self.note, source=self.source
+        )

@@ -46,7 +46,10 @@ def _expand(flow: WrittenFlow, scope: Scope) -> Iterator[Flow]:
         raise InputError("schedule must be a list of two or more times, such as every(0, 5, 0.25).")
     for start, end in itertools.pairwise(map(as_time, times)):
         names = {"start": start, "end": end, "accrual": accrual(start, end, flow.day_count)}
-        yield Flow(end if flow.pay is None else _pay(flow.pay, scope, names), scope.read(flow.amount, names))
+        yield Flow(
+            end if flow.pay is None else _pay(flow.pay, scope, names),
+            scope.read(flow.amount, names),
+        )
 
 
 def _pay(pay: TimeLike, scope: Scope, names: dict[str, Any]) -> Time:

@@ -35,7 +35,11 @@ class AssetMaps:
 
     def weights(self, currency: str, step: int) -> dict[str, Table]:
         """The log density of a currency's forward measure, as a sum of tables of named scores."""
-        pairs = self.claim.market.conversion(currency, self.claim.currency) if currency != self.claim.currency else []
+        pairs = (
+            self.claim.market.conversion(currency, self.claim.currency)
+            if currency != self.claim.currency
+            else []
+        )
         weights = {pair.name: self.maps[pair.name][step].table for pair in pairs}
         if self.numeraire and step < self.numeraire.last:
             weights[self.claim.currency] = self.numeraire.deflator(step)
@@ -65,7 +69,11 @@ def is_martingale(asset: Asset, claim: Claim, smile: Marginal) -> bool:
 
 
 def calibrate_assets(
-    claim: Claim, timeline: Timeline, drivers: Drivers, numeraire: Numeraire | None, miss: RatioMiss | None
+    claim: Claim,
+    timeline: Timeline,
+    drivers: Drivers,
+    numeraire: Numeraire | None,
+    miss: RatioMiss | None,
 ) -> AssetMaps:
     """With `miss`, the function whose root corrects a step, equities and FX are corrected."""
     found = AssetMaps(claim, numeraire, np.ones(drivers.chain.noises.shape[:2]))
@@ -73,25 +81,48 @@ def calibrate_assets(
         asset = claim.assets[name]
         with located(f"{claim.market.source}: "):
             smiles = {step: asset.marginal(float(timeline.times[step])) for step in steps}
-        found.notes += [f"{asset.quoted_name}: {note}" for smile in smiles.values() for note in smile.notes]
+        found.notes += [
+            f"{asset.quoted_name}: {note}" for smile in smiles.values() for note in smile.notes
+        ]
         correct = miss is not None and len(steps) > 1 and asset.storable
         if correct and not is_martingale(asset, claim, smiles[steps[0]]):
             correct = False
-            found.notes.append(f"{asset.quoted_name}: no martingale correction is made for a normal smile, or under stochastic rates of an FX pair's base currency.")
+            found.notes.append(
+                f"{asset.quoted_name}: no martingale correction is made for a normal smile, or"
+                " under stochastic rates of an FX pair's base currency."
+            )
         if correct or numeraire or asset.currency != claim.currency:
             found.maps[name] = _sweep(found, asset, smiles, drivers, miss if correct else None)
         else:
-            found.maps[name] = {step: CorrectedMap(smile, smile.table) for step, smile in smiles.items()}
+            found.maps[name] = {
+                step: CorrectedMap(smile, smile.table) for step, smile in smiles.items()
+            }
     return found
 
 
-def _sweep(found: AssetMaps, asset: Asset, smiles: dict[int, Marginal], drivers: Drivers, miss: RatioMiss | None) -> dict[int, CorrectedMap]:
+def _sweep(
+    found: AssetMaps,
+    asset: Asset,
+    smiles: dict[int, Marginal],
+    drivers: Drivers,
+    miss: RatioMiss | None,
+) -> dict[int, CorrectedMap]:
     """Carry the covariance of (the weights' drivers, this asset's change, its last level) forward."""
     claim, own = found.claim, drivers.index[asset.name]
-    names = [*claim.random_rates, *(p.name for p in claim.market.conversion(asset.currency, claim.currency))]
+    names = [
+        *claim.random_rates,
+        *(p.name for p in claim.market.conversion(asset.currency, claim.currency)),
+    ]
     states = [*(drivers.index[name] for name in names), own]
-    chain = drivers.scaled(found.scales).chain if len(names) > len(claim.random_rates) else drivers.chain
-    moves, noises = (np.pad(m[:, states][:, :, states], ((0, 0), (0, 1), (0, 1))) for m in (chain.transitions, chain.noises))
+    chain = (
+        drivers.scaled(found.scales).chain
+        if len(names) > len(claim.random_rates)
+        else drivers.chain
+    )
+    moves, noises = (
+        np.pad(m[:, states][:, :, states], ((0, 0), (0, 1), (0, 1)))
+        for m in (chain.transitions, chain.noises)
+    )
     moves[:, -1, -1] = 1.0
     covariance, maps = np.zeros(moves.shape[1:]), dict[int, CorrectedMap]()
     previous, scale, doubtful = -1, 1.0, dict[str, list[float]]()
@@ -99,7 +130,9 @@ def _sweep(found: AssetMaps, asset: Asset, smiles: dict[int, Marginal], drivers:
         for j in range(previous + 1, step + 1):
             covariance = moves[j] @ covariance @ moves[j].T + noises[j]
         weights = found.weights(asset.currency, step)
-        trial = _Trial(smile, list(weights.values()), covariance, [names.index(name) for name in weights])
+        trial = _Trial(
+            smile, list(weights.values()), covariance, [names.index(name) for name in weights]
+        )
         if miss and maps and smile.table.values[-1] > smile.table.values[0]:
             scale, doubt = trial.solve(miss, maps[previous].table, scale)
             if doubt:
@@ -112,7 +145,10 @@ def _sweep(found: AssetMaps, asset: Asset, smiles: dict[int, Marginal], drivers:
             covariance = merge @ covariance @ merge.T
         previous = step
     for doubt, times in doubtful.items():
-        found.warnings.append(f"{asset.quoted_name}: the martingale correction {doubt} on {len(times)} of its steps, the first ending at time {times[0]:.4g}.")
+        found.warnings.append(
+            f"{asset.quoted_name}: the martingale correction {doubt} on {len(times)} of its steps,"
+            f" the first ending at time {times[0]:.4g}."
+        )
     return maps
 
 
@@ -132,7 +168,10 @@ class _Trial:
             pick = np.eye(len(self.covariance))[[-1, -1, *self.rows]]
             pick[1, -2] = scale
             correlation = correlation_of(pick @ self.covariance @ pick.T)
-            self._maps[scale] = corrected_map(self.smile, self.weights, correlation[1:, 1:]), correlation
+            self._maps[scale] = (
+                corrected_map(self.smile, self.weights, correlation[1:, 1:]),
+                correlation,
+            )
         return self._maps[scale]
 
     def solve(self, miss: RatioMiss, early: Table, guess: float) -> tuple[float, str | None]:
@@ -147,4 +186,11 @@ class _Trial:
         root = solve_scale(at, guess)
         if root is None:
             return guess, "has no root, and is left out"
-        return root, "depends on the edge of the grid, because E[1/S] is all but infinite," if edge > EDGE_TOLERANCE else None
+        return (
+            root,
+            (
+                "depends on the edge of the grid, because E[1/S] is all but infinite,"
+                if edge > EDGE_TOLERANCE
+                else None
+            ),
+        )

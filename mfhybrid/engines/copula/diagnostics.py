@@ -24,10 +24,17 @@ _SECOND_RATE_TOLERANCE = 5.0  # normal-vol bp
 
 def spread_over(items: list[Any], most: int = _MOST_DATES) -> list[Any]:
     """At most `most` of the items, evenly spaced, with the first and the last."""
-    return [items[i] for i in np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int))]
+    return [
+        items[i]
+        for i in np.unique(
+            np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
+        )
+    ]
 
 
-def vol_miss(smile: Marginal, model: Marginal, log_density: Table | None, time: float, normal: bool) -> float:
+def vol_miss(
+    smile: Marginal, model: Marginal, log_density: Table | None, time: float, normal: bool
+) -> float:
     """The worst gap in implied vol, in bp, between the 5% and 95% quantiles."""
     strikes = smile.levels(_CHECKED_SCORES)
     prices = np.array([smile.options(strikes), model.options(strikes, log_density)])
@@ -47,16 +54,33 @@ def remarks(model: CopulaModel) -> tuple[list[str], list[str]]:
     """Notes and warnings on the rate smiles: their distance from the quotes, and second rates."""
     notes, warnings = list[str](), list[str]()
     for currency, numeraire in model.numeraires.items():
-        calibrated = [c.rate for c in numeraire.calibrated.values()]
-        if isinstance(cube := numeraire.rates.smile, QuotedCube) and calibrated:
-            used = [cube.slices[key] for key in {k for r in calibrated for k in cube.shares(r.time, r.times[-1] - r.time)}]
-            rms, worst = np.sqrt(np.mean([s.rms_miss**2 for s in used])), max(s.worst_miss for s in used)
-            notes.append(f"{currency}: the arbitrage-free fit is {1e4 * rms:.1f} normal-vol bp from the quotes that this trade uses (root mean square; worst {1e4 * worst:.1f}).")
+        if not (calibrated := [c.rate for c in numeraire.calibrated.values()]):
+            continue
+        if isinstance(cube := numeraire.rates.smile, QuotedCube):
+            used = [
+                cube.slices[key]
+                for key in {
+                    k for r in calibrated for k in cube.shares(r.time, r.times[-1] - r.time)
+                }
+            ]
+            rms, worst = (
+                np.sqrt(np.mean([s.rms_miss**2 for s in used])),
+                max(s.worst_miss for s in used),
+            )
+            notes.append(
+                f"{currency}: the arbitrage-free fit is {1e4 * rms:.1f} normal-vol bp from the"
+                f" quotes that this trade uses (root mean square; worst {1e4 * worst:.1f})."
+            )
         known = set(calibrated)
-        if second := spread_over([r for r in observed_rates(model.claim, currency) if r not in known], 8):
-            miss, rate = max(((rate_miss(numeraire, r), r) for r in second), key=lambda pair: pair[0])
+        if second := spread_over(
+            [r for r in observed_rates(model.claim, currency) if r not in known], 8
+        ):
+            miss, rate = max(
+                ((rate_miss(numeraire, r), r) for r in second), key=lambda pair: pair[0]
+            )
             (warnings if miss > _SECOND_RATE_TOLERANCE else notes).append(
-                f"{currency}: {rate} shares its date with a shorter rate. One factor moves both, and its smile is missed by {miss:.2f} normal-vol bp."
+                f"{currency}: {rate} shares its date with a shorter rate. One factor moves both,"
+                f" and its smile is missed by {miss:.2f} normal-vol bp."
             )
     return notes, warnings
 
@@ -68,9 +92,16 @@ def diagnose(model: CopulaModel) -> dict[str, Any]:
 
 def _rates(model: CopulaModel, numeraire: Numeraire) -> dict[str, Any]:
     calibrated = {c.rate for c in numeraire.calibrated.values()}
-    rates = sorted(calibrated | set(observed_rates(model.claim, numeraire.currency)), key=lambda r: r.times)
+    rates = sorted(
+        calibrated | set(observed_rates(model.claim, numeraire.currency)), key=lambda r: r.times
+    )
     dates = [
-        {"time": r.time, "tenor": r.times[-1] - r.time, "calibrated": r in calibrated, "vol_miss_bp": rate_miss(numeraire, r)}
+        {
+            "time": r.time,
+            "tenor": r.times[-1] - r.time,
+            "calibrated": r in calibrated,
+            "vol_miss_bp": rate_miss(numeraire, r),
+        }
         for r in spread_over(rates)
     ]
     return {"bond_miss": numeraire.curve_miss, "dates": dates}
@@ -91,13 +122,26 @@ def _asset(model: CopulaModel, name: str) -> dict[str, Any]:
         })  # fmt: skip
     pairs: list[tuple[int, int]] = []
     if is_martingale(asset, model.claim, maps[steps[0]].smile):
-        pairs = spread_over(list(itertools.pairwise(steps))) + list(itertools.combinations(spread_over(steps, _MOST_PAIRED_DATES), 2))
+        pairs = spread_over(list(itertools.pairwise(steps))) + list(
+            itertools.combinations(spread_over(steps, _MOST_PAIRED_DATES), 2)
+        )
     ratios = []
     for early, late in sorted(set(pairs)):
         weights = model.assets.weights(asset.currency, late)
         scores = [(name, early), (name, late), *((other, late) for other in weights)]
-        correlation = model.drivers.chain.covariance([model.drivers.score(*score) for score in scores])
-        miss, _ = ratio_miss(maps[early].table, maps[late].table, list(weights.values()), correlation)
+        correlation = model.drivers.chain.covariance(
+            [model.drivers.score(*score) for score in scores]
+        )
+        miss, _ = ratio_miss(
+            maps[early].table, maps[late].table, list(weights.values()), correlation
+        )
         adjacent = steps.index(late) == steps.index(early) + 1
-        ratios.append({"from": float(times[early]), "to": float(times[late]), "adjacent": adjacent, "miss": float(np.expm1(miss))})
+        ratios.append(
+            {
+                "from": float(times[early]),
+                "to": float(times[late]),
+                "adjacent": adjacent,
+                "miss": float(np.expm1(miss)),
+            }
+        )
     return {"dates": dates, "martingale": ratios}

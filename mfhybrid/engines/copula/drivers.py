@@ -73,7 +73,9 @@ def gaussian_drivers(claim: Claim, timeline: Timeline, correlation: Array, carry
     variances = [asset.atm_variances(horizon) for asset in assets]
 
     longest = 0.05 / max(1.0, 3 * np.abs(drift.diagonal()).max())
-    knots = np.concatenate([np.arange(0, times[-1], longest), *(v.ends for v in vols), *(t for t, _ in variances)])
+    knots = np.concatenate(
+        [np.arange(0, times[-1], longest), *(v.ends for v in vols), *(t for t, _ in variances)]
+    )
     grid = np.union1d(times, np.round(knots[knots < times[-1]], 11))
     middles = (grid[1:] + grid[:-1]) / 2
     targets, floors = np.zeros((len(middles), len(names))), np.zeros(len(names))
@@ -84,16 +86,24 @@ def gaussian_drivers(claim: Claim, timeline: Timeline, correlation: Array, carry
         floors[k] = 1e-4 * w[-1] / t[-1] + 1e-24
     full = np.zeros((len(names), len(names)))
     full[: len(correlation), : len(correlation)] = correlation
-    covariances, floored_from = _integrate(grid, times, drift, full, targets, floors, len(rates), len(correlation))
+    covariances, floored_from = _integrate(
+        grid, times, drift, full, targets, floors, len(rates), len(correlation)
+    )
 
     warnings = []
     for k, asset in enumerate(assets, len(rates)):
         if floored_from[k] < horizon and variances[k - len(rates)][1][-1] > 0:
             where = f"{asset.quoted_name}: from time {floored_from[k]:.3g}"
             if drift[k, : len(rates)].any():
-                warnings.append(f"{where} rates alone add more variance than the smile allows, so its own vol is floored. Vanillas still reprice; correlations are approximate.")
+                warnings.append(
+                    f"{where} rates alone add more variance than the smile allows, so its own vol"
+                    " is floored. Vanillas still reprice; correlations are approximate."
+                )
             else:
-                notes.append(f"{where} the at-the-money variance falls faster than its mean reversion allows, so its own vol is floored.")
+                notes.append(
+                    f"{where} the at-the-money variance falls faster than its mean reversion"
+                    " allows, so its own vol is floored."
+                )
     moves = _transitions(drift, np.diff(times, prepend=0.0), len(rates))
     before = np.concatenate([np.zeros((1, *full.shape)), covariances[:-1]])
     noises = covariances - moves @ before @ moves.transpose(0, 2, 1)
@@ -124,7 +134,14 @@ def _transitions(drift: Array, steps: Array, rates: int) -> Array:
 
 @kernel
 def _integrate(
-    grid: Array, times: Array, drift: Array, correlation: Array, targets: Array, floors: Array, rates: int, driven: int
+    grid: Array,
+    times: Array,
+    drift: Array,
+    correlation: Array,
+    targets: Array,
+    floors: Array,
+    rates: int,
+    driven: int,
 ) -> tuple[Array, Array]:
     """Runge-Kutta on Σ' = AΣ + ΣAᵀ + σσᵀ∘ρ. Also gives when each own vol was first floored.
 
@@ -132,7 +149,12 @@ def _integrate(
     """
     n = len(drift)
     out, floored_from = np.zeros((len(times), n, n)), np.zeros(n) + np.inf
-    now, trial, pulled, total = np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, n)), np.zeros((n, n))
+    now, trial, pulled, total = (
+        np.zeros((n, n)),
+        np.zeros((n, n)),
+        np.zeros((n, n)),
+        np.zeros((n, n)),
+    )
     sigma, stored = np.zeros(n), 0
     for s in range(len(grid) - 1):
         h = grid[s + 1] - grid[s]

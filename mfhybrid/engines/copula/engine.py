@@ -5,12 +5,21 @@ from dataclasses import dataclass
 from mfhybrid.engines.claim import Claim
 from mfhybrid.engines.copula.diagnostics import diagnose, remarks
 from mfhybrid.engines.copula.integration import Integrand, by_quadrature, by_sampling
-from mfhybrid.engines.copula.martingale import ratio_miss
+from mfhybrid.engines.copula.martingale import ratio_miss, ratio_miss_by_fft
 from mfhybrid.engines.copula.model import CopulaModel, build
+from mfhybrid.engines.copula.numeraire import Numeraire
 from mfhybrid.engines.copula.payoff import discounted_amounts
+from mfhybrid.engines.copula.shortcuts import ConstantYield, LognormalProxy
 from mfhybrid.engines.result import Valuation
 from mfhybrid.errors import check_choice
 from mfhybrid.numerics.monte_carlo import Sampling
+
+_CORRECTIONS = {"hermite": ratio_miss, "fft": ratio_miss_by_fft}
+_NUMERAIRES = {
+    "markov-functional": Numeraire,
+    "constant-yield": ConstantYield,
+    "lognormal-proxy": LognormalProxy,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,22 +30,32 @@ class Copula(Sampling):
 
     method: "quad", "mc", or "auto" for quadrature where the trade allows it.
     dynamics: "corrected" gives the ratio of adjacent dates its no-arbitrage mean; "plain" does not.
+    correction: how that mean is integrated: "hermite", or the paper's "fft".
+    rates: "markov-functional", or the paper's shortcuts "constant-yield" and "lognormal-proxy".
     """
 
     method: str = "auto"
     dynamics: str = "corrected"
+    correction: str = "hermite"
+    rates: str = "markov-functional"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("method", self.method, ("auto", "mc", "quad"))
         check_choice("dynamics", self.dynamics, ("corrected", "plain"))
+        check_choice("correction", self.correction, _CORRECTIONS)
+        check_choice("rates", self.rates, _NUMERAIRES)
 
     @property
     def name(self) -> str:
         return "copula" if self.method == "auto" else f"copula-{self.method}"
 
     def model(self, claim: Claim) -> CopulaModel:
-        return build(claim, ratio_miss if self.dynamics == "corrected" else None)
+        return build(
+            claim,
+            _CORRECTIONS[self.correction] if self.dynamics == "corrected" else None,
+            _NUMERAIRES[self.rates],
+        )
 
     def value(self, claim: Claim) -> Valuation:
         model = self.model(claim)

@@ -32,7 +32,9 @@ class Integrand:
 
     def sampler(self) -> Sampler:
         times = self.drivers.chain.times
-        importance = np.array([times[v[0][0]] ** 0.5 if len(v) == 1 else 0.05 for v in self.variables])
+        importance = np.array(
+            [times[v[0][0]] ** 0.5 if len(v) == 1 else 0.05 for v in self.variables]
+        )
         return self.drivers.chain.sampler(self.variables, importance)
 
     def worker(self, sampler: Sampler, size: int) -> Worker:
@@ -60,7 +62,9 @@ def by_sampling(integrand: Integrand, sampling: Sampling) -> Valuation:
     sampler = integrand.sampler()
     found = estimate(lambda size: integrand.worker(sampler, size), sampler.dimensions, sampling)
     valuation = sampled_valuation("copula-mc", found.means, found.paths, sampling)
-    valuation.details = lambda: {"sampling": {"dimensions": sampler.dimensions, "method": sampler.method}}
+    valuation.details = lambda: {
+        "sampling": {"dimensions": sampler.dimensions, "method": sampler.method}
+    }
     return valuation
 
 
@@ -68,7 +72,8 @@ def by_quadrature(integrand: Integrand, tolerance: float | None) -> Valuation:
     loadings = integrand.factors()
     if loadings is None:
         raise UnsupportedError(
-            f"copula-quad takes up to {MAX_FACTORS} random factors, and this trade has {len(integrand.variables)}. Use copula-mc."
+            f"copula-quad takes up to {MAX_FACTORS} random factors, and this trade has"
+            f" {len(integrand.variables)}. Use copula-mc."
         )
     factors, kinks = loadings.shape[1], switches(integrand.outputs)
     signs = Program(kinks, integrand.rows)
@@ -80,10 +85,17 @@ def by_quadrature(integrand: Integrand, tolerance: float | None) -> Valuation:
         return amounts
 
     tolerance = tolerance or _TOLERANCES[factors]
-    rule = Cubature(values, (lambda z: signs(loadings @ z)) if kinks else None, factors, int(_BUDGET / (20 + len(integrand.program))))
+    rule = Cubature(
+        values,
+        (lambda z: signs(loadings @ z)) if kinks else None,
+        factors,
+        int(_BUDGET / (20 + len(integrand.program))),
+    )
     means, error, size = rule.integrate(tolerance)
     valuation = Valuation("copula-quad", means, error + _TABLE_ERROR * size)
     if error > max(30 * tolerance, 1e-4) * size:
-        valuation.warnings.append("the quadrature did not converge. The payoff may have a pole, and then no mean.")
+        valuation.warnings.append(
+            "the quadrature did not converge. The payoff may have a pole, and then no mean."
+        )
     valuation.details = lambda: {"quadrature": {"factors": factors, "points": rule.points}}
     return valuation

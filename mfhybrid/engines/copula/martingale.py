@@ -1,7 +1,8 @@
 """Step 5: the martingale correction (eq 28-29).
 
 A step of an asset's driver is scaled until a unit invested on one date and sold on the next is
-worth what no arbitrage says: E[(S_late / F_late) / (S_early / F_early)] = 1, in the natural measure.
+worth what no arbitrage says: E[(S_late / F_late) / (S_early / F_early)] = 1, in the natural
+measure.
 """
 
 import math
@@ -10,7 +11,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.hermite import log_conditional_mean
+from mfhybrid.numerics.hermite import gauss_hermite, log_conditional_mean
 from mfhybrid.numerics.normal import density
 from mfhybrid.numerics.tables import SCORES, Table
 
@@ -20,7 +21,9 @@ _SOLVED = 2e-9
 EDGE_TOLERANCE = 1e-5
 
 
-def ratio_miss(early: Table, late: Table, weights: Sequence[Table], correlation: Array) -> tuple[float, float]:
+def ratio_miss(
+    early: Table, late: Table, weights: Sequence[Table], correlation: Array
+) -> tuple[float, float]:
     """ln of the expected ratio, and the share of it that comes from the edge of the score grid.
 
     `correlation` is that of the early score, the late score and each weight's score.
@@ -32,9 +35,30 @@ def ratio_miss(early: Table, late: Table, weights: Sequence[Table], correlation:
     total = 1.0
     if weights:  # normalised by the same rule, so that its error cancels
         flat = Table(np.zeros_like(SCORES))
-        total = np.exp(log_conditional_mean([flat, *weights], correlation, (nodes, *inner))) @ _MASSES
+        total = (
+            np.exp(log_conditional_mean([flat, *weights], correlation, (nodes, *inner))) @ _MASSES
+        )
     masses = np.exp(np.minimum(logs - early.values, 600)) * _MASSES
     return math.log(masses.sum() / total), float(masses[_EDGE].sum() / masses.sum())
+
+
+def ratio_miss_by_fft(
+    early: Table, late: Table, weights: Sequence[Table], correlation: Array
+) -> tuple[float, float]:
+    """`ratio_miss` as a convolution (eq 30-32). With weights it is none, and falls back."""
+    if weights:
+        return ratio_miss(early, late, weights, correlation)
+    rho = max(float(correlation[0, 1]), 0.02)
+    nodes, node_weights = gauss_hermite(24)
+    xi = math.sqrt(max(1 - rho**2, 0.0)) / rho * nodes[0]
+    step, half = SCORES[1] - SCORES[0], len(SCORES) // 2
+    reach = int(np.abs(xi).max() / step) + 3
+    f = _MASSES * np.exp(-early.values[::-1])
+    g = np.exp(late(rho * step * np.arange(-reach - half, reach + half + 1)))
+    theta = np.fft.irfft(np.fft.rfft(f, len(g)) * np.fft.rfft(g), len(g))[2 * half :]
+    ratio = Table(theta, -reach * step, reach * step)(xi) @ node_weights
+    masses = f * g[reach : reach + len(f)][::-1]
+    return math.log(ratio), float(masses[_EDGE].sum() / masses.sum())
 
 
 def solve_scale(miss: Callable[[float], float], guess: float) -> float | None:

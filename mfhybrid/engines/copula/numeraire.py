@@ -24,12 +24,11 @@ _FAR = np.abs(POINTS) > 6.5  # scores that sampling never reaches
 
 @dataclass(frozen=True, eq=False)
 class CalibratedRate:
-    """The rate that fixes the numeraire on one date: its smile, its map and its log annuity / N."""
+    """The rate that fixes the numeraire on one date, with its smile and its map."""
 
     rate: Rate
     smile: Marginal
     values: Array
-    annuity: Table
 
 
 class Numeraire:
@@ -39,7 +38,16 @@ class Numeraire:
     swap. `deviations` are those of the rate driver.
     """
 
-    def __init__(self, rates: Rates, timeline: Timeline, deviations: Array, observed: dict[int, Rate], currency: str) -> None:
+    note: str | None = None
+
+    def __init__(
+        self,
+        rates: Rates,
+        timeline: Timeline,
+        deviations: Array,
+        observed: dict[int, Rate],
+        currency: str,
+    ) -> None:
         self.rates, self.timeline, self.currency = rates, timeline, currency
         self._deviations = deviations
         self._discounts = rates.curve.discounts(timeline.times)
@@ -90,6 +98,10 @@ class Numeraire:
         swap = Swap(np.array(rate.times), self._discounts[steps])
         return self.rates.smile.rate_marginal(swap, self.rates.mean_reversion)
 
+    def _coterminal_rate(self, step: int) -> Rate:
+        payments = [step, *(anchor for anchor in self.timeline.anchors if anchor > step)]
+        return Rate(self.currency, tuple(self.timeline.times[payments].tolist()))
+
     def _coterminal_annuity(self, step: int) -> Table:
         """ln(annuity / N) of the swap that pays on the later anchors (eq 63)."""
         anchors, times = self.timeline.anchors, self.timeline.times
@@ -105,9 +117,7 @@ class Numeraire:
 
     def _calibrate(self, step: int, rate: Rate | None) -> None:
         if rate is None:
-            payments = [step, *(anchor for anchor in self.timeline.anchors if anchor > step)]
-            rate = Rate(self.currency, tuple(self.timeline.times[payments].tolist()))
-            annuity = self._coterminal_annuity(step)
+            rate, annuity = self._coterminal_rate(step), self._coterminal_annuity(step)
         else:
             annuity = Table(np.log(self.annuity(rate)))
         smile = self.smile_of(rate)
@@ -115,9 +125,13 @@ class Numeraire:
         end = self.bond(step, self.timeline.step[rate.times[-1]]).values
         accrued = np.exp(annuity.values - end)
         growth = 1 + values * accrued  # eq 66
-        growth = np.where(growth > _LEAST_GROWTH, growth, _LEAST_GROWTH**2 / (2 * _LEAST_GROWTH - growth))
+        growth = np.where(
+            growth > _LEAST_GROWTH, growth, _LEAST_GROWTH**2 / (2 * _LEAST_GROWTH - growth)
+        )
         deflator = self._bonds[step, step] = self._on_curve(end + np.log(growth), step)
-        self.calibrated[step] = CalibratedRate(rate, smile, np.expm1(deflator.values - end) / accrued, annuity)
+        self.calibrated[step] = CalibratedRate(
+            rate, smile, np.expm1(deflator.values - end) / accrued
+        )
 
     def _on_curve(self, logs: Array, maturity: int) -> Table:
         """The table of a deflated bond, rescaled to reprice the curve. The miss is remembered."""
@@ -127,9 +141,10 @@ class Numeraire:
         miss = max(abs(ratio - 1), masses[_FAR].sum() / total)
         if not miss < _HOPELESS:
             raise InputError(
-                f"no model on these dates can reprice the curve at time {self.timeline.times[maturity]:.4g}: "
-                f"the smile's tails are too heavy for a horizon of {self.timeline.times[-1]:.4g} years, as a "
-                'lognormal one\'s can be. Use a larger shift, or model = "normal".'
+                "no model on these dates can reprice the curve at time"
+                f" {self.timeline.times[maturity]:.4g}: the smile's tails are too heavy for a"
+                f" horizon of {self.timeline.times[-1]:.4g} years, as a lognormal one's can be. Use"
+                ' a larger shift, or model = "normal".'
             )
         self.curve_miss = max(self.curve_miss, float(miss))
         return Table(logs - np.log(ratio))

@@ -19,13 +19,18 @@ def discounted_amounts(model: CopulaModel) -> list[Expr]:
     """P(0, T_N) amount / N for each flow. Its leaves are standard normal `Variable`s."""
     claim = model.claim
     amounts = substitute(claim.amounts, lambda seen: level(model, seen))
-    return [amount * factor for amount, factor in zip(amounts, discount_factors(model), strict=True)]
+    return [
+        amount * factor for amount, factor in zip(amounts, discount_factors(model), strict=True)
+    ]
 
 
 def discount_factors(model: CopulaModel) -> list[Operand]:
     """Each flow's deflator, as expected when its amount is fixed. That needs no later score."""
     claim, step = model.claim, model.timeline.step
-    curve, numeraire = claim.market.rates[claim.currency].curve, model.numeraires.get(claim.currency)
+    curve, numeraire = (
+        claim.market.rates[claim.currency].curve,
+        model.numeraires.get(claim.currency),
+    )
     factors: list[Operand] = curve.discounts(claim.pays).tolist()
     last = np.log(curve.discount(float(model.timeline.times[-1])))
     for i, (known, pay) in enumerate(zip(claim.known_at, claim.pays, strict=True)):
@@ -41,13 +46,18 @@ def level(model: CopulaModel, seen: Observable) -> Operand:
         found = model.assets.maps[seen.name][step]
         score, forward = leaf(model.drivers.score(seen.name, step)), found.smile.forward
         if found.smile.log:
-            return apply("exp", apply("lookup", score, data=Table(found.table.values + np.log(forward))))
+            return apply(
+                "exp", apply("lookup", score, data=Table(found.table.values + np.log(forward)))
+            )
         return apply("lookup", score, data=Table(found.table.values + forward))
     numeraire = model.numeraires[seen.currency]
     if isinstance(seen, Rate):
         return _rate_function(model, seen.currency, step, numeraire.rate(seen))
     if isinstance(seen, Bond):
-        logs = numeraire.bond(step, model.timeline.step[seen.maturity]).values - numeraire.deflator(step).values
+        logs = (
+            numeraire.bond(step, model.timeline.step[seen.maturity]).values
+            - numeraire.deflator(step).values
+        )
         return apply("exp", _rate_function(model, seen.currency, step, logs))
     return _growth(model, seen)
 
@@ -58,7 +68,9 @@ def _rate_function(model: CopulaModel, currency: str, step: int, values: Array) 
     if currency != model.claim.currency:
         # Both scores have a known law in the foreign forward measure: match their quantiles.
         weights = model.assets.weights(currency, step)
-        correlation = model.drivers.chain.covariance([score, *(model.drivers.score(name, step) for name in weights)])
+        correlation = model.drivers.chain.covariance(
+            [score, *(model.drivers.score(name, step) for name in weights)]
+        )
         natural = reweighted_scores(natural_density(list(weights.values()), correlation))
         own = Table(reweighted_scores(model.numeraires[currency].deflator(step))).inverse(natural)
         table = Table(table(own))
@@ -75,13 +87,17 @@ def _growth(model: CopulaModel, seen: Growth) -> Expr:
         carried = float(decay(numeraire.rates.mean_reversion, seen.time - seen.start))
         noise += ((start, integral, -1.0), (start, drivers.index[currency], -carried))
     weights = model.assets.weights(currency, end)
-    variance, *shifts = drivers.chain.covariance([noise, *(drivers.score(name, end) for name in weights)])[0]
+    variance, *shifts = drivers.chain.covariance(
+        [noise, *(drivers.score(name, end) for name in weights)]
+    )[0]
     deviation = max(variance, 1e-40) ** 0.5
     exponent = deviation * leaf(tuple((j, k, c / deviation) for j, k, c in noise)) - variance / 2
     exact = start is not None and currency == model.claim.currency
     if not exact:
         for table, shift in zip(weights.values(), shifts, strict=True):
-            exponent -= np.log((np.exp(table(POINTS + shift)) @ MASSES) / (np.exp(table(POINTS)) @ MASSES))
+            exponent -= np.log(
+                (np.exp(table(POINTS + shift)) @ MASSES) / (np.exp(table(POINTS)) @ MASSES)
+            )
     if start is None:
         return apply("exp", exponent) / numeraire.rates.curve.discount(seen.time)
     logs = numeraire.deflator(start).values - numeraire.bond(start, end).values

@@ -25,7 +25,10 @@ def match_terminal(
     correction, which move the scores' correlations in turn, so the two are iterated.
     """
     n, scales = len(target), np.ones(comonotone.chain.noises.shape[:2])
-    owner = [k if k < n else int(np.flatnonzero(comonotone.drift[k])[0]) for k in range(len(comonotone.names))]
+    owner = [
+        k if k < n else int(np.flatnonzero(comonotone.drift[k])[0])
+        for k in range(len(comonotone.names))
+    ]
     for _ in range(12):
         for source in (comonotone, _within_steps(comonotone)):
             overlap = correlation_of(source.scaled(scales).chain.covariances[step])[:n, :n]
@@ -44,8 +47,9 @@ def match_terminal(
             break
     if reach < 0.98:
         raise InputError(
-            "the scores cannot be as strongly correlated on the last date as the market says, because "
-            'their vols differ too much over time. Lower the correlations, or use kind = "instantaneous".'
+            "the scores cannot be as strongly correlated on the last date as the market says,"
+            " because their vols differ too much over time. Lower the correlations, or use kind ="
+            ' "instantaneous".'
         )
     short = f"on these dates the scores reach only {reach:.2%} of the market's correlations."
     return drivers, fitted, [short] if reach < 1 - 1e-6 else []

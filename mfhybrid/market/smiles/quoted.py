@@ -75,7 +75,7 @@ class QuotedCube(Smile):
         tenors = [tenor for _, tenor in shares]
         if not min(tenors) - 0.02 <= swap.tenor <= max(tenors) + 0.02:
             side = "shorter" if swap.tenor < tenors[0] else "longer"
-            notes.append(f"rates {side} than the quoted tenor of {tenors[0]:.4g} years take its smile.")
+            notes.append(f"rates {side} than the quoted {tenors[0]:.4g}-year tenor take its smile.")
         if swap.expiry > (last := max(expiry for expiry, _ in shares)) + 0.02:
             notes.append(f"the smile is extrapolated beyond its last expiry, {last:.4g}.")
         return Marginal(swap.forward, Table(np.asarray(values)), log=False, notes=tuple(notes))

@@ -44,7 +44,11 @@ class SABR(Smile):
         near = np.abs(z) < 1e-3
         series = 1 - rho * z / 2 + (2 - 3 * rho**2) * z**2 / 12 + (5 - 6 * rho**2) * rho * z**3 / 24
         skew = np.where(near, series, z / np.where(near, 1.0, x))
-        drift = (rest * base) ** 2 / 24 + rho * self.beta * nu * base / 4 + (2 - 3 * rho**2) * nu**2 / 24
+        drift = (
+            (rest * base) ** 2 / 24
+            + rho * self.beta * nu * base / 4
+            + (2 - 3 * rho**2) * nu**2 / 24
+        )
         spread = 1 + (rest * k) ** 2 / 24 + (rest * k) ** 4 / 1920
         return np.asarray(base / spread * skew * (1 + drift * expiry))
 
@@ -53,7 +57,9 @@ class SABR(Smile):
 
     def marginal(self, expiry: float, forward: float) -> Marginal:
         vol = float(self.vols(expiry, forward, np.zeros(1))[0])
-        checks.within(f"the at-the-money SABR vol at time {expiry:.4g}", vol, 0, checks.MAX_BLACK_VOL)
+        checks.within(
+            f"the at-the-money SABR vol at time {expiry:.4g}", vol, 0, checks.MAX_BLACK_VOL
+        )
         step = 1e-4 * vol * expiry**0.5
 
         def variance(k: Array) -> tuple[Array, Array]:

@@ -18,8 +18,8 @@ from mfhybrid.numerics.arrays import Array
 class SSVI(Smile):
     """w(k) = θ/2 (1 + ρφk + √((φk + ρ)² + 1 - ρ²)), with k = ln(K/F) and θ = atm_vol² t.
 
-    φ = η / (θ^γ (1 + θ)^(1-γ)), or, if `lam` is given, the Heston-like
-    (1 - (1 - e^(-λθ)) / λθ) / λθ. `atm_vol` is a number, or a list with one vol for each of `times`.
+    φ = η / (θ^γ (1 + θ)^(1-γ)), or, if `lam` is given, the Heston-like (1 - (1 - e^(-λθ)) / λθ) /
+    λθ. `atm_vol` is a number, or a list with one vol for each of `times`.
     """
 
     atm_vol: float | Sequence[float]

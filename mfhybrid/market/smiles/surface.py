@@ -64,7 +64,9 @@ class Surface(Smile):
         notes = tuple(dict.fromkeys(early_notes + late_notes))
         if i == j:
             if expiry > self.times[-1] + 1e-9:
-                notes += (f"the smile is extrapolated beyond its last expiry, {self.times[-1]:.4g}.",)
+                notes += (
+                    f"the smile is extrapolated beyond its last expiry, {self.times[-1]:.4g}.",
+                )
             values = early.values * (expiry / self.times[i]) ** 0.5
             return Marginal(forward, centred(values), notes=notes)
         share = (expiry - self.times[i]) / (self.times[j] - self.times[i])

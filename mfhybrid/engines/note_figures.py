@@ -1,0 +1,43 @@
+"""A note's bond floor, option value and implied yield."""
+
+import math
+
+import numpy as np
+
+from mfhybrid.engines.claim import Claim
+from mfhybrid.engines.observables import Observable, Rate, Spot
+from mfhybrid.market.smiles.flat import Normal
+from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.intervals import ANYTHING, Interval, bounds
+from mfhybrid.numerics.inversion import bisect
+
+_LEAST_GUARANTEE = 0.5  # of the notional, for a trade to count as a note without saying so
+
+
+def note_figures(
+    claim: Claim, values: Array, notional: float, is_note: bool
+) -> dict[str, float] | None:
+    """The figures, or None if the trade is no note. `values` are the flows' for a unit notional.
+
+    The bond floor is the value of the least that each flow can pay. The implied yield is the annual
+    rate at which the expected payments are worth the notional.
+    """
+
+    def range_of(seen: Observable) -> Interval:
+        signed = isinstance(seen, Spot) and isinstance(claim.assets[seen.name].smile, Normal)
+        return ANYTHING if signed or isinstance(seen, Rate) else (0.0, math.inf)
+
+    least = np.array([low for low, _ in bounds(claim.amounts, range_of)])
+    guaranteed = bool(claim.observables) and least.min() >= 0 and least.sum() >= _LEAST_GUARANTEE
+    if not (is_note or guaranteed) or not values.sum() > 0 or not max(claim.pays) > 0:
+        return None
+    import numpy_financial as npf
+
+    discounts = claim.market.rates[claim.currency].curve.discounts(claim.pays)
+    floor, expected = float(np.maximum(least, 0) @ discounts), values / discounts
+    implied = float(bisect(lambda y: 1 - np.sum(npf.pv(y, claim.pays, 0, -expected)), -0.99, 10.0))
+    figures = {
+        "bond_floor": notional * floor,
+        "option_value": notional * (float(values.sum()) - floor),
+    }
+    return figures | ({"implied_yield": implied} if -0.98 < implied < 9.9 else {})

@@ -1,0 +1,1 @@
+"""Greeks, scenarios, cross-checks and books, for any engine."""

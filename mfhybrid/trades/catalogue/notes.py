@@ -1,0 +1,126 @@
+"""Notes. `guarantee` is the share of the notional that comes back whatever happens."""
+
+from mfhybrid.numerics.expression import Expr, as_expr
+from mfhybrid.times import TimeLike
+from mfhybrid.trades import functions as f
+from mfhybrid.trades.catalogue.product import Period, check_weights, dates, product
+from mfhybrid.trades.observations import spot, swap_rate
+from mfhybrid.trades.trade import Flow
+
+
+def _performance(name: str, start: TimeLike, end: TimeLike, averaging: Period | None) -> Expr:
+    """The return since `start`: at `end`, or averaged over dates `averaging` apart."""
+    times = dates(start, end, averaging, None)[1:] if averaging else [end]
+    return f.mean(spot(name, t) for t in times) / spot(name, start) - 1
+
+
+@product
+def best_of_note(
+    currency: str,
+    *,
+    underlyings: list[str],
+    maturity: TimeLike,
+    participation: float = 1.0,
+    guarantee: float = 1.0,
+    start: TimeLike = 0,
+    averaging: Period | None = None,
+) -> list[Flow]:
+    """The guarantee, plus a share of the best return if that is positive."""
+    best = f.maximum(0, *(_performance(name, start, maturity, averaging) for name in underlyings))
+    return [Flow(maturity, guarantee + participation * best)]
+
+
+@product
+def ranked_note(
+    currency: str,
+    *,
+    underlyings: list[str],
+    weights: list[float],
+    maturity: TimeLike,
+    participation: float = 1.0,
+    guarantee: float = 1.0,
+    start: TimeLike = 0,
+    averaging: Period | None = None,
+) -> list[Flow]:
+    """The guarantee, plus a share of the returns weighted by rank, the best first, if positive."""
+    check_weights(weights, len(underlyings))
+    ranked = f.sorted(
+        [_performance(name, start, maturity, averaging) for name in underlyings], reverse=True
+    )
+    mixed = f.sum(w * r for w, r in zip(weights, ranked, strict=True))
+    return [Flow(maturity, guarantee + participation * f.maximum(0, mixed))]
+
+
+@product
+def inflation_note(
+    currency: str,
+    *,
+    equity: str,
+    inflation: str,
+    maturity: TimeLike,
+    fixed_return: float = 0.0,
+    participation: float = 1.0,
+    guarantee: float = 1.0,
+    start: TimeLike = 0,
+    averaging: Period | None = 0.25,
+) -> list[Flow]:
+    """Jäckel's first sample: the best of a share of averaged equity, inflation and a fixed return."""
+    shares, prices = (
+        _performance(equity, start, maturity, averaging),
+        _performance(inflation, start, maturity, None),
+    )
+    return [Flow(maturity, guarantee + f.maximum(participation * shares, prices, fixed_return))]
+
+
+@product
+def diversified_note(
+    currency: str,
+    *,
+    equity: str,
+    fx: str,
+    commodity: str,
+    maturity: TimeLike,
+    weights: list[float] | None = None,
+    swap_tenor: Period = 10,
+    participation: float = 1.0,
+    guarantee: float = 1.0,
+    start: TimeLike = 0,
+    averaging: Period | None = 0.25,
+) -> list[Flow]:
+    """Jäckel's second sample: a call on averaged equity, FX and commodity returns and a CMS's rise."""
+    parts = [_performance(name, start, maturity, averaging) for name in (equity, fx, commodity)]
+    parts.append(swap_rate(currency, maturity, swap_tenor) - swap_rate(currency, start, swap_tenor))
+    check_weights(shares := weights or [0.25] * 4, 4)
+    mixed = f.sum(w * part for w, part in zip(shares, parts, strict=True))
+    return [Flow(maturity, guarantee + participation * f.maximum(0, mixed))]
+
+
+@product
+def autocallable(
+    currency: str,
+    *,
+    underlyings: list[str],
+    maturity: TimeLike,
+    coupon: float,
+    coupon_barrier: float = 0.7,
+    autocall_barrier: float = 1.0,
+    protection_barrier: float = 0.6,
+    memory: bool = True,
+    start: TimeLike = 0,
+    frequency: Period = 0.25,
+    calendar: str | None = None,
+) -> list[Flow]:
+    """On each date, by the worst level relative to `start`: a coupon, and early redemption.
+
+    `coupon` is for one period; with `memory`, missed ones are made up. If the note runs to maturity
+    and ends below `protection_barrier`, it repays the worst level instead of 1.
+    """
+    first, *times = dates(start, maturity, frequency, calendar)
+    alive, missed, flows = as_expr(1.0), as_expr(0.0), []
+    for time in times:
+        worst = f.minimum(spot(name, time) / spot(name, first) for name in underlyings)
+        earns, called = worst >= coupon_barrier, worst >= autocall_barrier
+        repaid = f.where(worst >= protection_barrier, 1, worst) if time == times[-1] else called
+        flows.append(Flow(time, alive * (earns * coupon * (missed + 1) + repaid)))
+        alive, missed = alive * (1 - called), (1 - earns) * (missed + 1) if memory else missed
+    return flows

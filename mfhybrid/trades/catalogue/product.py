@@ -1,0 +1,70 @@
+"""What turns a function from terms to flows into a product."""
+
+import functools
+import inspect
+import typing
+from collections.abc import Callable
+from typing import Any, Literal
+
+from mfhybrid.errors import InputError, check_choice, suggestion
+from mfhybrid.numerics.expression import Expr, Operand
+from mfhybrid.times import Time, TimeLike
+from mfhybrid.trades.functions import maximum
+from mfhybrid.trades.schedules import every, schedule
+from mfhybrid.trades.trade import Flow, Trade
+
+Side = Literal["call", "put"]
+Period = float | str
+PRODUCTS: dict[str, Callable[..., Trade]] = {}
+
+
+def product(flows: Callable[..., list[Flow]]) -> Callable[..., Trade]:
+    """Register `flows(currency, *, terms…)`. The trades that it makes remember their terms."""
+    kind = flows.__name__
+    parameters = dict(list(inspect.signature(flows).parameters.items())[1:])
+
+    @functools.wraps(flows)
+    def build(currency: str, *, notional: float = 1.0, name: str = "", **terms: Any) -> Trade:
+        for term in terms:
+            if term not in parameters:
+                raise InputError(f'{kind} has no term "{term}". {suggestion(term, parameters)}')
+        for term, parameter in parameters.items():
+            if terms.setdefault(term, parameter.default) is parameter.empty:
+                raise InputError(f'{kind} needs the term "{term}".')
+            if typing.get_origin(parameter.annotation) is Literal:
+                check_choice(term, terms[term], typing.get_args(parameter.annotation))
+        note = flows.__module__.endswith("notes")
+        template = functools.partial(build, currency)
+        return Trade(
+            currency,
+            flows(currency, **terms),
+            notional,
+            name=name,
+            note=note,
+            terms=terms,
+            _template=template,
+        )
+
+    PRODUCTS[kind] = build
+    return build
+
+
+def option(level: Operand, strike: Operand, side: Side) -> Expr:
+    return maximum(0, level - strike if side == "call" else strike - level)
+
+
+def paid(pay: TimeLike | None, default: TimeLike) -> TimeLike:
+    return default if pay is None else pay
+
+
+def dates(start: TimeLike, end: TimeLike, frequency: Period, calendar: str | None) -> list[Time]:
+    """From `start` to `end`, both included; with a calendar, rolled by modified following."""
+    times = schedule(start, end, frequency, calendar) if calendar else every(start, end, frequency)
+    if len(times) < 2:
+        raise InputError(f"the end, {end}, must be after the start, {start}.")
+    return times
+
+
+def check_weights(weights: list[float], count: int) -> None:
+    if len(weights) != count:
+        raise InputError(f"weights has {len(weights)} entries, but {count} are needed.")

@@ -1,0 +1,81 @@
+"""Made-up markets and trades that many tests share, and formulas written apart from the product."""
+
+import csv
+import datetime as dt
+import functools
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.stats import norm
+
+import mfhybrid as mf
+
+ROOT = Path(__file__).parent.parent
+EXAMPLES = ROOT / "examples"
+REFERENCE = ROOT / "tests" / "reference"
+DATA = ROOT.parent / "shared" / "data"
+TODAY = dt.date(2026, 1, 15)
+SKEW = mf.SSVI(0.2, -0.7, 0.6, 0.45)
+
+with (REFERENCE / "values.csv").open() as file:
+    ROWS = [(row["market"], row["trade"], float(row["value"])) for row in csv.DictReader(file)]
+GAUSSIAN_ROWS = [row for row in ROWS if row[0] == "gaussian"]
+
+
+@functools.cache
+def reference_market(name):
+    return mf.load_market(REFERENCE / "markets" / f"{name}.toml")
+
+
+def reference_trade(name):
+    return mf.load_trade(REFERENCE / "trades" / f"{name}.toml")
+
+
+def one_equity(
+    smile=SKEW, rate=0.04, rate_smile=None, kappa=0.05, rho=0.3, spot=100.0, q=0.02, **rest
+):
+    """The equity "S" in USD."""
+    return mf.Market(
+        rates={"USD": mf.Rates(mf.Curve.flat(rate), rate_smile, kappa)},
+        equity={"S": mf.Equity("USD", spot, smile, q)},
+        correlation=mf.Correlation([("S", "USD", rho)]),
+        as_of=TODAY,
+        **rest,
+    )
+
+
+def paying(time, amount, currency="USD"):
+    return mf.Trade(currency, [mf.Flow(time, amount)])
+
+
+def value(time, amount, market, currency="USD", **settings):
+    return mf.price(paying(time, amount, currency), market, **settings).value
+
+
+def within_errors(result, expected, slack=0.0):
+    return abs(result.value - expected) <= 4 * result.error + slack * abs(expected)
+
+
+def black(forward, strike, deviation, sign=1):
+    d = np.log(forward / strike) / deviation + deviation / 2
+    return sign * (forward * norm.cdf(sign * d) - strike * norm.cdf(sign * (d - deviation)))
+
+
+def bachelier(forward, strike, deviation, sign=1):
+    d = sign * (forward - strike) / deviation
+    return deviation * (d * norm.cdf(d) + norm.pdf(d))
+
+
+def implied_vol(price, forward, strike, time, sign=1):
+    return brentq(
+        lambda vol: black(forward, strike, vol * time**0.5, sign) - price, 1e-3, 5, xtol=1e-12
+    )
+
+
+def ssvi_vol(k, time, vol=0.2, rho=-0.7, eta=0.6, gamma=0.45):
+    theta = vol**2 * time
+    phi = eta / (theta**gamma * (1 + theta) ** (1 - gamma))
+    return np.sqrt(
+        theta / 2 * (1 + rho * phi * k + np.sqrt((phi * k + rho) ** 2 + 1 - rho**2)) / time
+    )

@@ -1,0 +1,42 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # test processes already fill the cores
+
+import pytest
+from hypothesis import HealthCheck, Phase, settings
+
+import mfhybrid as mf
+from tests.cases import DATA
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=20,
+    database=None,
+    phases=[Phase.generate],  # shrinking a failure would take minutes
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not DATA.is_dir():
+        pytest.skip("the real market data is not beside this checkout")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def real_market(data):
+    return mf.load_market(data / "2024-01-05" / "market.toml")
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(name, content, encoding="utf-8"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+        return path
+
+    return write
