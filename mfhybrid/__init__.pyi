@@ -1,7 +1,10 @@
 from . import catalogue as catalogue
+from .engines.analytic.engine import Analytic as Analytic
 from .engines.copula.engine import Copula as Copula
 from .engines.pricing import price as price
 from .engines.result import Result as Result
+from .engines.sde.engine import SDE as SDE
+from .engines.sde.lognormal_rate import LognormalRate as LognormalRate
 from .errors import InputError as InputError
 from .errors import PriceWarning as PriceWarning
 from .errors import UnsupportedError as UnsupportedError
@@ -13,6 +16,7 @@ from .market.curves import Curve as Curve
 from .market.market import Market as Market
 from .market.smiles.flat import Black as Black
 from .market.smiles.flat import Normal as Normal
+from .market.smiles.heston import Heston as Heston
 from .market.smiles.hull_white import HullWhite as HullWhite
 from .market.smiles.sabr import SABR as SABR
 from .market.smiles.ssvi import SSVI as SSVI
@@ -24,6 +28,8 @@ from .market.underlyings import Forwards as Forwards
 from .market.underlyings import Inflation as Inflation
 from .market.underlyings import Rates as Rates
 from .numerics.expression import Expr as Expr
+from .risk.crosscheck import Crosscheck as Crosscheck
+from .risk.crosscheck import crosscheck as crosscheck
 from .risk.roots import Solution as Solution
 from .risk.solve import solve as solve
 from .trades.functions import all as all

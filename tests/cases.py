@@ -79,3 +79,45 @@ def ssvi_vol(k, time, vol=0.2, rho=-0.7, eta=0.6, gamma=0.45):
     return np.sqrt(
         theta / 2 * (1 + rho * phi * k + np.sqrt((phi * k + rho) ** 2 + 1 - rho**2)) / time
     )
+
+
+STEEP = mf.SSVI(0.2, -0.7, 1.0, 0.45)
+
+
+def path_dependent(name="S", spot=1.0, currency="USD"):
+    """Five years on quarterly dates."""
+    c, terms = mf.catalogue, {"underlying": name, "expiry": 5}
+    return {
+        "asian": c.asian(currency, strike=spot, **terms),
+        "forward start": c.forward_start(currency, start=4, **terms),
+        "cliquet": c.cliquet(currency, local_floor=-0.05, local_cap=0.05, **terms),
+        "barrier": c.barrier(
+            currency, strike=spot, level=0.6 * spot, kind="down-and-in", side="put", **terms
+        ),
+        "autocallable": c.autocallable(currency, underlyings=[name], maturity=5, coupon=0.02),
+    }
+
+
+def vol_misses(market, name, times, scores, currency="USD", **settings):
+    """Model less market vol in bp, by time and score, from one trade that observes every time."""
+    asset, options = market.assets[name], []
+    for time in times:
+        forward, smile = asset.forward(time), asset.marginal(time)
+        for strike in smile.levels(np.array(scores)).tolist():
+            options.append(
+                (time, forward, strike, 1 if strike > forward else -1, float(smile.options(strike)))
+            )
+    flows = []
+    for time, _, strike, sign, _ in options:
+        rate = (
+            1
+            if currency == asset.currency
+            else mf.spot(asset.currency + currency, time) / mf.spot(asset.currency + currency, 0)
+        )
+        flows.append(mf.Flow(time, rate * mf.maximum(0, sign * (mf.spot(name, time) - strike))))
+    result, misses = mf.price(mf.Trade(currency, flows), market, **settings), []
+    for flow, (time, forward, strike, sign, quoted) in zip(result.flows, options, strict=True):
+        prices = flow.value / asset.curve.discount(time), quoted
+        found, wanted = (implied_vol(price, forward, strike, time, sign) for price in prices)
+        misses.append(1e4 * (found - wanted))
+    return np.reshape(misses, (len(times), -1))

@@ -1,13 +1,18 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from mfhybrid.errors import InputError
+
 MarketFile = Annotated[Path, Argument(metavar="MARKET", help="A market file.")]
 TradeFile = Annotated[Path, Argument(metavar="TRADE", help="A trade file.")]
-EngineName = Annotated[str, Option(metavar="NAME", help="copula, copula-mc or copula-quad.")]
+EngineName = Annotated[
+    str,
+    Option(metavar="NAME", help="copula, copula-mc, copula-quad, sde, analytic or lognormal-rate."),
+]
 Dynamics = Annotated[str | None, Option(metavar="NAME", help="The copula's: corrected or plain.")]
 Paths = Annotated[int | None, Option(metavar="N", help="Paths to draw; 65,536 by default.")]
 Tolerance = Annotated[float | None, Option(help="Stop at this relative error.")]
@@ -15,3 +20,37 @@ Seed = Annotated[int | None, Option(metavar="N", help="Seed of the scramblings; 
 Threads = Annotated[int | None, Option(metavar="N", help="Threads; every core by default.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Verbose = Annotated[bool, Option("--verbose", "-v", help="Show every date's diagnostics.")]
+Settings = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Any other engine setting, such as measure=forward or models.SPX=heston.",
+    ),
+]
+
+
+def settings_of(entries: list[str] | None) -> dict[str, Any]:
+    settings: dict[str, Any] = {}
+    for entry in entries or ():
+        key, equals, text = entry.partition("=")
+        key, _, name = key.partition(".")
+        key = key.replace("-", "_")
+        if (
+            not equals
+            or bool(name) != (key == "models")
+            or key in ("paths", "tolerance", "seed", "threads")
+        ):
+            raise InputError(
+                f"--set {entry}: write KEY=VALUE or models.NAME=MODEL, for a setting without a flag"
+                " of its own."
+            )
+        if (key == "steps_per_year" and not text.isdecimal()) or (
+            key == "bias" and text not in ("true", "false")
+        ):
+            raise InputError(
+                f'--set {entry}: steps_per_year takes a whole number, and bias "true" or "false".'
+            )
+        value = int(text) if text.isdecimal() else {"true": True, "false": False}.get(text, text)
+        settings[key] = {**settings.get(key, {}), name: value} if name else value
+    return settings

@@ -13,6 +13,7 @@ def price(
     tolerance: options.Tolerance = None,
     seed: options.Seed = None,
     threads: options.Threads = None,
+    settings: options.Settings = None,
     json: options.Json = False,
     verbose: options.Verbose = False,
 ) -> None:
@@ -24,6 +25,7 @@ def price(
     chosen = engine_for(
         engine, dynamics=dynamics, paths=paths, tolerance=tolerance, seed=seed, threads=threads
     )
+    chosen = engine_for(chosen, **options.settings_of(settings))
     loaded = mf.load_trade(trade)
     result = mf.price(loaded, mf.load_market(market), chosen)
     if json:

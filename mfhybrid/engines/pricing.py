@@ -9,13 +9,17 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from mfhybrid.engines.analytic.engine import Analytic
 from mfhybrid.engines.claim import Claim, place
 from mfhybrid.engines.copula.engine import Copula
 from mfhybrid.engines.note_figures import note_figures
 from mfhybrid.engines.result import FlowValue, Result, Valuation
 from mfhybrid.engines.sampled import check_finite
+from mfhybrid.engines.sde.engine import SDE
+from mfhybrid.engines.sde.lognormal_rate import LognormalRate
 from mfhybrid.errors import InputError, PriceWarning, located, suggestion
 from mfhybrid.market.market import Market
+from mfhybrid.numerics.monte_carlo import Sampling
 from mfhybrid.trades.trade import Trade
 
 
@@ -32,6 +36,9 @@ ENGINES: dict[str, Callable[[], Engine]] = {
     "copula": Copula,
     "copula-mc": partial(Copula, method="mc"),
     "copula-quad": partial(Copula, method="quad"),
+    "sde": SDE,
+    "analytic": Analytic,
+    "lognormal-rate": LognormalRate,
 }
 
 
@@ -44,6 +51,8 @@ def engine_for(engine: str | Engine, **settings: Any) -> Engine:
     chosen: Any = engine
     known = [field.name for field in dataclasses.fields(chosen)]
     settings = {key: value for key, value in settings.items() if value is not None}
+    if not isinstance(engine, Sampling):  # an engine without paths has no use for their settings
+        settings = {k: v for k, v in settings.items() if k not in Sampling.__dataclass_fields__}
     for key in settings:
         if key not in known:
             raise InputError(

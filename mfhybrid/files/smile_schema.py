@@ -9,6 +9,7 @@ from mfhybrid.files.market_schema import FileSchema, Reading
 from mfhybrid.files.toml import Lower, Number, Schema, When, validated
 from mfhybrid.market.smiles.base import Smile
 from mfhybrid.market.smiles.flat import Black, Normal
+from mfhybrid.market.smiles.heston import Heston
 from mfhybrid.market.smiles.hull_white import HullWhite
 from mfhybrid.market.smiles.sabr import SABR
 from mfhybrid.market.smiles.ssvi import SSVI
@@ -61,12 +62,21 @@ class _SABR(Schema):
     shift: Number = 0.0
 
 
+class _Heston(Schema):
+    v0: Number
+    kappa: Number
+    theta: Number
+    xi: Number
+    rho: Number
+
+
 PARAMETRIC: dict[str, tuple[type[Schema], Any]] = {
     "black": (_Black, Black),
     "normal": (_Normal, Normal),
     "hull-white": (_HullWhite, HullWhite),
     "ssvi": (_SSVI, SSVI),
     "svi": (_SVI, SVI),
+    "heston": (_Heston, Heston),
     "sabr": (_SABR, SABR),
 }
 

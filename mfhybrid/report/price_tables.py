@@ -1,17 +1,12 @@
 """A result as lines and tables of text, for the terminal and for reports."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 from mfhybrid.engines.result import Result, decimals, with_error
+from mfhybrid.report.text_table import TextTable
 
 _MOST_FLOWS = 24
-
-
-class TextTable(NamedTuple):
-    title: str
-    columns: list[str]
-    rows: list[list[str]]
 
 
 def headline(result: Result) -> list[str]:

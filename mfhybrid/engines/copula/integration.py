@@ -3,11 +3,11 @@
 import numpy as np
 
 from mfhybrid.engines.copula.drivers import Drivers
+from mfhybrid.engines.exact import integrated
 from mfhybrid.engines.result import Valuation
-from mfhybrid.engines.sampled import check_finite, sampled_valuation
+from mfhybrid.engines.sampled import sampled_valuation
 from mfhybrid.errors import UnsupportedError
 from mfhybrid.numerics.arrays import Array, Singles
-from mfhybrid.numerics.cubature import Cubature
 from mfhybrid.numerics.expression import Expr, leaves_of, switches
 from mfhybrid.numerics.factors import cholesky
 from mfhybrid.numerics.gaussian_chain import Sampler, Variable
@@ -17,7 +17,6 @@ from mfhybrid.numerics.program import Program
 MAX_FACTORS = 3
 _MAX_KINKS = {1: 1000, 2: 60, 3: 12}  # beyond these, sampling is the quicker way
 _TOLERANCES = {1: 1e-8, 2: 1e-7, 3: 1e-6}
-_BUDGET = 2e9  # points times instructions
 _TABLE_ERROR = 3e-8  # relative; what interpolation of smooth maps leaves
 
 
@@ -75,27 +74,7 @@ def by_quadrature(integrand: Integrand, tolerance: float | None) -> Valuation:
             f"copula-quad takes up to {MAX_FACTORS} random factors, and this trade has"
             f" {len(integrand.variables)}. Use copula-mc."
         )
-    factors, kinks = loadings.shape[1], switches(integrand.outputs)
-    signs = Program(kinks, integrand.rows)
-
-    def values(points: Array) -> Array:
-        amounts = integrand.program(loadings @ points)
-        if not np.isfinite(amounts.sum()):
-            check_finite(amounts.T)
-        return amounts
-
-    tolerance = tolerance or _TOLERANCES[factors]
-    rule = Cubature(
-        values,
-        (lambda z: signs(loadings @ z)) if kinks else None,
-        factors,
-        int(_BUDGET / (20 + len(integrand.program))),
+    tolerance = tolerance or _TOLERANCES[loadings.shape[1]]
+    return integrated(
+        "copula-quad", integrand.outputs, integrand.rows, loadings, tolerance, _TABLE_ERROR
     )
-    means, error, size = rule.integrate(tolerance)
-    valuation = Valuation("copula-quad", means, error + _TABLE_ERROR * size)
-    if error > max(30 * tolerance, 1e-4) * size:
-        valuation.warnings.append(
-            "the quadrature did not converge. The payoff may have a pole, and then no mean."
-        )
-    valuation.details = lambda: {"quadrature": {"factors": factors, "points": rule.points}}
-    return valuation

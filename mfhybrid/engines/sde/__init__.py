@@ -1,0 +1,1 @@
+"""Time-stepping Monte Carlo. It shares no model code with the copula."""

@@ -1,0 +1,105 @@
+"""The SDE engine and its settings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mfhybrid.engines.claim import Claim
+from mfhybrid.engines.result import Valuation
+from mfhybrid.engines.sampled import sampled_valuation
+from mfhybrid.engines.sde.assembly import assemble
+from mfhybrid.engines.sde.model import KINDS, SDEModel, build
+from mfhybrid.engines.sde.payoff import discounted_amounts
+from mfhybrid.engines.sde.stepping import step_paths
+from mfhybrid.errors import InputError, check_choice
+from mfhybrid.numerics.arrays import Array, Singles
+from mfhybrid.numerics.bridge import Bridge
+from mfhybrid.numerics.expression import leaves_of
+from mfhybrid.numerics.monte_carlo import Sampling, Worker, estimate, standard_error
+from mfhybrid.numerics.program import Program
+
+
+@dataclass(frozen=True, kw_only=True)
+class SDE(Sampling):
+    """Time-stepping Monte Carlo: Hull-White rates, stepped exactly, and a diffusion for each asset.
+
+    It fits the curve and at-the-money caplets, but no rate smile.
+
+    models: "black", "local-vol" or "heston" by name. The default is local vol, or Black if flat.
+    measure: "risk-neutral", or the "forward" measure of the last payment.
+    scheme: "euler" in the log level, or the derivative-free "runge-kutta" (strong order 1).
+    sampling: "sobol" with a Brownian bridge, or pseudo-random "antithetic" pairs.
+    steps_per_year: uniform steps. By default they are graded, and shortest near today.
+    bias: whether to estimate the time-step bias, from the same paths at twice the step.
+    """
+
+    models: Mapping[str, str] = field(default_factory=dict)
+    measure: str = "risk-neutral"
+    scheme: str = "euler"
+    sampling: str = "sobol"
+    steps_per_year: int | None = None
+    bias: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("measure", self.measure, ("risk-neutral", "forward"))
+        check_choice("scheme", self.scheme, ("euler", "runge-kutta"))
+        check_choice("sampling", self.sampling, ("sobol", "antithetic"))
+        for name, model in self.models.items():
+            check_choice(f"the model of {name}", model, KINDS)
+        if self.steps_per_year is not None and not self.steps_per_year >= 1:
+            raise InputError(f"steps_per_year is {self.steps_per_year}, but must be at least 1.")
+
+    @property
+    def name(self) -> str:
+        return "sde"
+
+    def value(self, claim: Claim) -> Valuation:
+        return self.simulate(build(claim, self.models, self.steps_per_year))
+
+    def simulate(self, model: SDEModel) -> Valuation:
+        forward, antithetic = self.measure == "forward", self.sampling == "antithetic"
+        amounts = discounted_amounts(model, forward)
+        outputs = sorted(leaves_of(amounts))
+        program = Program(amounts, {place: row for row, place in enumerate(outputs)})
+        steps, flows = assemble(model, outputs, forward), len(amounts)
+        factors, count = steps.roots.shape[1], 2 * len(steps.lengths)
+        bridge = Bridge(np.cumsum(np.repeat(np.diff(model.noise.edges) / 2, 2)))
+
+        def worker_for(size: int) -> Worker:
+            states, out = (
+                np.empty((len(outputs), size), dtype=np.float32),
+                np.zeros((flows + 1, size)),
+            )
+
+            def work(normals: Singles) -> Array:
+                if not antithetic:
+                    bridge(normals, factors)
+                if self.bias:
+                    step_paths(steps, normals, 2, self.scheme == "runge-kutta", states)
+                    out[flows] = program(states, out[:flows]).sum(axis=0)
+                step_paths(steps, normals, 1, self.scheme == "runge-kutta", states)
+                program(states, out[:flows])
+                return out
+
+            return work
+
+        found = estimate(
+            worker_for,
+            factors * count,
+            self,
+            lambda means: means[:, :flows].sum(axis=1),
+            antithetic,
+        )
+        valuation = sampled_valuation("sde", found.means[:, :flows], found.paths, self)
+        details = {"steps": count, "measure": self.measure, "scheme": self.scheme}
+        gaps = found.means[:, flows] - found.means[:, :flows].sum(axis=1)
+        if self.bias and np.isfinite(gaps).all():
+            valuation.bias = float(gaps.mean())  # the schemes are of weak order 1
+            details["bias_error"] = float(standard_error(gaps))
+        valuation.notes += model.notes
+        valuation.warnings += model.warnings
+        floored = {p.asset.quoted_name: p.local.floored for p in model.processes if p.local}
+        valuation.details = lambda: {"stepping": details, "floored_local_variance": floored}
+        return valuation

@@ -1,0 +1,131 @@
+"""Dupire's local vol from the quantile maps of any smile, corrected for stochastic rates.
+
+With q(z, t) = ln(S/F) at normal score z, Q = e^q and m = E[r - f | z],
+
+    σ² = 2 q' / (Q φ) × ∫_z^∞ (∂Q/∂t - Q(z) m_domestic + Q m_foreign) φ.
+
+Each m follows a one-dimensional diffusion equation in z, which is closed by taking the rates'
+conditional covariance to be the same at every z.
+"""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_banded
+
+from mfhybrid.engines.sde.noise import Noise
+from mfhybrid.market.assets import Asset
+from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.normal import density
+from mfhybrid.numerics.tables import SCORES, Table
+
+NODES = 512
+_REACH = 4.75  # scores beyond which the local vol stays flat
+_FLOOR = 0.05  # of the at-the-money Dupire vol
+_CEILING = 5.0
+_GROWTH, _LONGEST = 0.08, 0.13  # a table holds for this share of its time, or this many years
+_STEP = float(SCORES[1] - SCORES[0])
+_PHI, _PHI_BETWEEN = density(SCORES), density(SCORES[1:] - _STEP / 2)
+_MASSES = _PHI / _PHI.sum()
+_INSIDE = np.abs(SCORES) <= _REACH
+
+
+@dataclass(frozen=True, eq=False)
+class LocalVol:
+    """`tables[index[pair]]` holds σ on a uniform grid in ln(S/F) between its `spans`."""
+
+    tables: Array
+    spans: Array
+    index: Array
+    floored: list[tuple[float, float, float]]  # time, and the range of K/F
+
+    def at(self, pair: int, x: Array) -> Array:
+        at = int(self.index[pair])
+        return np.interp(
+            x, np.linspace(self.spans[at, 0], self.spans[at, 1], NODES), self.tables[at]
+        )
+
+
+def local_vol(asset: Asset, noise: Noise, row: int, carry: Array, dates: Array) -> LocalVol:
+    """`carry` is +1 on the I of the asset's own currency, and -1 on that of an FX pair's base."""
+    edges, signs = noise.edges, carry[1::2]
+    stops = _table_edges(
+        edges, np.union1d(dates, np.round(asset.smile.knots(float(edges[-1])), 11))
+    )
+    means = np.zeros((len(signs), len(SCORES)))
+    rho = noise.correlation[row, len(noise.asset_reversions) :][: len(signs)]
+    tables, spans, floored, early = [], [], [], np.zeros_like(SCORES)
+    for first, last in itertools.pairwise(stops):
+        length, middle = edges[last] - edges[first], (edges[last] + edges[first]) / 2
+        late = asset.marginal(float(edges[last])).table.values
+        q = Table((early + late) / 2)
+        slope, level = np.maximum(q.slopes(), 1e-12), np.exp(q.values)
+        dupire = 2 * slope * _tail((np.exp(late) - np.exp(early)) / length) / level
+        least = max(_FLOOR**2 * dupire[len(dupire) // 2], 1e-16)
+        variance, before = dupire, means
+        covariance = (noise.rate_moments[first] + noise.rate_moments[last])[::2, ::2] / 2
+        for _ in range(
+            2 if signs.any() else 0
+        ):  # the first pass predicts the vol that the second uses
+            vol = np.sqrt(np.clip(variance, least, _CEILING**2))
+            spread = (covariance - means * _MASSES @ means.T) @ signs
+            means = before.copy()
+            for c in np.flatnonzero(signs):
+                flux = (rho[c] * noise.rate_vols[c](middle) * vol + spread[c]) / slope
+                means[c] = _advance(
+                    before[c], (vol / slope) ** 2, flux, noise.rate_reversions[c], length
+                )
+            variance = dupire.copy()
+            for c in np.flatnonzero(signs):
+                mean = (before[c] + means[c]) / 2
+                foreign = level * (mean - mean * level @ _MASSES / (level @ _MASSES))
+                variance -= 2 * slope * (_tail(mean) if signs[c] > 0 else -_tail(foreign) / level)
+        if (low := (variance < least) & (np.abs(SCORES) < 3.1)).any():
+            floored.append((float(middle), float(level[low][0]), float(level[low][-1])))
+        x = q.values[_INSIDE]
+        spans.append((x[0], max(x[-1], x[0] + 1e-9)))
+        vol = np.sqrt(np.clip(variance, least, _CEILING**2))[_INSIDE]
+        tables.append(np.interp(np.linspace(*spans[-1], NODES), x, vol))
+        early = late
+    return LocalVol(
+        np.array(tables),
+        np.array(spans),
+        np.repeat(np.arange(len(tables)), np.diff(stops)),
+        floored,
+    )
+
+
+def _table_edges(edges: Array, kinks: Array) -> list[int]:
+    stops, forced = [0], set(kinks.tolist() if len(kinks) < 200 else ())
+    for j, time in enumerate(edges[1:].tolist(), 1):
+        start = edges[stops[-1]]
+        if (
+            time in forced
+            or j == len(edges) - 1
+            or edges[j + 1] - start > min(_GROWTH * start, _LONGEST)
+        ):
+            stops.append(j)
+    return stops
+
+
+def _tail(values: Array) -> Array:
+    """∫_z^∞ f φ / φ(z) for an f of mean zero, summed from the nearer tail."""
+    f = values * _PHI
+    slope = np.gradient(f, _STEP)
+    cells = _STEP * (f[1:] + f[:-1]) / 2 - _STEP**2 / 12 * np.diff(slope)
+    below, above = np.append(0.0, np.cumsum(cells)), np.append(np.cumsum(cells[::-1])[::-1], 0.0)
+    return np.where(SCORES < 0, -below, above) / _PHI
+
+
+def _advance(mean: Array, diffusion: Array, flux: Array, kappa: float, length: float) -> Array:
+    """A step of ∂m/∂t = -κ m + ∂(φ (diffusion ∂m / 2 - flux)) / φ: implicit, then extrapolated."""
+    links = _PHI_BETWEEN * (diffusion[1:] + diffusion[:-1]) / (4 * _STEP**2)
+    source = -np.diff(_PHI_BETWEEN * (flux[1:] + flux[:-1]) / 2, prepend=0, append=0) / _STEP
+
+    def implicit(start: Array, dt: float) -> Array:
+        up, down = np.append(0.0, links) * dt, np.append(links, 0.0) * dt
+        bands = np.array([-up, _PHI * (1 + kappa * dt) + up + down, -down])
+        return solve_banded((1, 1), bands, _PHI * start + dt * source, check_finite=False)
+
+    return 2 * implicit(implicit(mean, length / 2), length / 2) - implicit(mean, length)
