@@ -9,6 +9,7 @@ from .errors import InputError as InputError
 from .errors import PriceWarning as PriceWarning
 from .errors import UnsupportedError as UnsupportedError
 from .files.market_file import load_market as load_market
+from .files.market_writer import save_market as save_market
 from .files.trade_file import load_trade as load_trade
 from .files.trade_file import save_trade as save_trade
 from .market.correlation import Correlation as Correlation

@@ -1,13 +1,19 @@
 """Arbitrage-free smiles through a set of quotes."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from mfhybrid.calibration.cap_strip import Quoting
 from mfhybrid.calibration.mixture_fit import fit_mixture
 from mfhybrid.calibration.quotes import Quotes
+from mfhybrid.market.formulas import implied_deviation
+from mfhybrid.market.marginal import Marginal
+from mfhybrid.market.smiles.base import Smile
+from mfhybrid.market.smiles.flat import Black, Normal
 from mfhybrid.market.smiles.mixture import Mixture
-from mfhybrid.market.smiles.quoted import QuotedCube, QuotedSurface, RateSlice
+from mfhybrid.market.smiles.quoted import ModelSlice, QuotedCube, QuotedSurface, RateSlice
 from mfhybrid.numerics import progress
 from mfhybrid.numerics.arrays import Array
 
@@ -44,27 +50,81 @@ def fit_summary(subject: str, quotes: Sequence[Quotes], vols: Sequence[Array]) -
     return f"{subject} misses the {len(misses):,} quotes by {distance}."
 
 
-def fit_cube(quotes: Sequence[Quotes], notes: Sequence[str] = ()) -> QuotedCube:
-    """A rate smile. Options on different expiries have different underlyings, so no calendar binds."""
-    return QuotedCube(_LazySlices(quotes), tuple(notes))
+def fit_cube(
+    quotes: Sequence[Quotes], quoting: Quoting, beta: float | None = None, notes: Sequence[str] = ()
+) -> QuotedCube:
+    """A rate smile. Each slice is SABR if `beta` is given, else a mixture, or flat if it has one quote.
+
+    Options on different expiries have different underlyings, so no calendar binds.
+    """
+    smiles = [one for one in quotes if len(one.x) > 1]
+    filled = [one if len(one.x) > 1 else _with_neighbours_smile(one, smiles) for one in quotes]
+    if borrowed := sorted(
+        {one.expiry for one, given in zip(filled, quotes, strict=True) if one is not given}
+    ):
+        notes = [
+            *notes,
+            (
+                "expiries with one strike take the shape of the nearest smile:"
+                f" {', '.join(f'{t:.4g}' for t in borrowed[:8])}."
+            ),
+        ]
+    quotes = filled
+    if beta is None and any(len(one.x) == 1 for one in quotes):
+        notes = [
+            *notes,
+            (
+                f"where one strike is quoted, the {'normal' if quoting.normal else 'Black'} vol is"
+                " flat in the strike."
+            ),
+        ]
+    return QuotedCube(_LazySlices(quotes, quoting, beta), tuple(notes))
+
+
+def _with_neighbours_smile(one: Quotes, smiles: Sequence[Quotes]) -> Quotes:
+    if not smiles:
+        return one
+    near = min(
+        smiles, key=lambda other: (abs(other.tenor - one.tenor), abs(other.expiry - one.expiry))
+    )
+    vols = near.vols * one.vols[0] / np.interp(one.x[0], near.x, near.vols)
+    return replace(one, x=near.x, vols=vols, bid=near.bid, ask=near.ask)
 
 
 class _LazySlices(Mapping[tuple[float, float], RateSlice]):
     """Fits a slice when it is first needed: a trade uses few of a cube's hundreds."""
 
-    def __init__(self, quotes: Sequence[Quotes]) -> None:
+    def __init__(self, quotes: Sequence[Quotes], quoting: Quoting, beta: float | None) -> None:
+        self._quoting, self._beta = quoting, beta
         self._quotes = {(one.expiry, one.tenor): one for one in quotes}
         self._fitted: dict[tuple[float, float], RateSlice] = {}
 
     def __getitem__(self, key: tuple[float, float]) -> RateSlice:
         if key not in self._fitted:
             quotes = self._quotes[key]
-            mixture = fit_mixture(quotes)
-            misses = quotes.implied(mixture.options(quotes.x)) - quotes.vols
+            law = self._law(quotes)
+            misses = quotes.fitted(Marginal(quotes.forward, law.table, log=False)) - quotes.vols
             self._fitted[key] = RateSlice(
-                mixture, float(np.sqrt(np.mean(misses**2))), float(np.abs(misses).max())
+                law, float(np.sqrt(np.mean(misses**2))), float(np.abs(misses).max())
             )
         return self._fitted[key]
+
+    def _law(self, quotes: Quotes) -> Mixture | ModelSlice:
+        shift, smile = self._quoting.shift, Smile()
+        if self._beta is not None:
+            from mfhybrid.calibration.rate_fits import fit_sabr  # its optimiser is slow to import
+
+            smile = fit_sabr(quotes, self._beta, shift)
+        elif len(quotes.x) > 1:
+            return fit_mixture(quotes)
+        elif self._quoting.normal:
+            smile = Normal(float(quotes.vols[0]))
+        else:
+            deviation = implied_deviation(
+                quotes.prices(quotes.vols), quotes.forward + shift, quotes.strikes + shift
+            )
+            smile = Black(float(deviation[0]) / quotes.expiry**0.5, shift)
+        return ModelSlice(smile, quotes.expiry, quotes.forward)
 
     def __iter__(self) -> Iterator[tuple[float, float]]:
         return iter(self._quotes)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mfhybrid.market.formulas import bachelier, black, implied_deviation, out_of_the_money
+from mfhybrid.market.marginal import Marginal
 from mfhybrid.numerics.arrays import Array, Integers, Mask
 from mfhybrid.numerics.normal import density
 
@@ -54,6 +55,10 @@ class Quotes:
         return np.asarray(
             implied_deviation(prices, forward, strikes, not self.log) / self.expiry**0.5
         )
+
+    def fitted(self, law: Marginal) -> Array:
+        """The vols that `law` gives at these strikes."""
+        return self.implied(law.options(self.strikes) / (self.forward if self.log else 1.0))
 
     @property
     def vegas(self) -> Array:

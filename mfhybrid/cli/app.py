@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from mfhybrid.cli import crosscheck, new, price, solve
+from mfhybrid.cli import calibrate, crosscheck, estimate, new, price, solve
 from mfhybrid.cli.session import guarded
 
 app = typer.Typer(
@@ -18,7 +18,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_COMMANDS: list[Callable[..., None]] = [price.price, crosscheck.crosscheck, solve.solve, new.new]
+_COMMANDS: list[Callable[..., None]] = [
+    price.price,
+    crosscheck.crosscheck,
+    solve.solve,
+    calibrate.calibrate,
+    estimate.estimate,
+    new.new,
+]
 for command in _COMMANDS:
     app.command()(guarded(command))
 

@@ -54,3 +54,6 @@ def settings_of(entries: list[str] | None) -> dict[str, Any]:
         value = int(text) if text.isdecimal() else {"true": True, "false": False}.get(text, text)
         settings[key] = {**settings.get(key, {}), name: value} if name else value
     return settings
+
+
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Save a picture as PNG, SVG or PDF.")]

@@ -1,56 +1,166 @@
 """Discount curves in a market file, inline or from a table."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from mfhybrid.calibration.bootstrap import (
+    OVERNIGHT_SWAPS,
+    TREASURY,
+    Convention,
+    bootstrap,
+    par_quote,
+)
 from mfhybrid.errors import InputError, located
+from mfhybrid.files.grids import is_by_day, on_day
 from mfhybrid.files.headers import TIME_COLUMNS
+from mfhybrid.files.levels import PLAUSIBLE_RATE
 from mfhybrid.files.market_schema import CurveSchema, Reading
 from mfhybrid.files.table import read_table
+from mfhybrid.market import checks
 from mfhybrid.market.curves import Curve
-from mfhybrid.numerics.arrays import Array
+from mfhybrid.times import Time
 
-PLAUSIBLE_RATE = 0.25
+MAX_PAR_QUOTES = 300
+_INSTRUMENTS = {
+    "deposit": "deposit depo cash mm",
+    "swap": "swap ois irs",
+    "treasury": "treasury bond bill note",
+}
+_TREASURY = re.compile(r"treasury|yield|\d (mo|yr)\b", re.I)
 
 
-def read_curve(spec: CurveSchema, reading: Reading) -> Curve:
-    times = spec.times or spec.dates
-    forms = [spec.flat, spec.zero_rates, spec.discounts, spec.file]
+def read_curve(currency: str, spec: CurveSchema, reading: Reading) -> Curve:
+    times, values = (
+        spec.times or spec.dates or [],
+        spec.zero_rates or spec.discounts or spec.rates or [],
+    )
+    forms = [spec.flat, spec.zero_rates, spec.discounts, spec.rates, spec.file]
     if (
         sum(form is not None for form in forms) != 1
-        or bool(times) != bool(spec.zero_rates or spec.discounts)
+        or bool(times) != bool(values)
         or (spec.times and spec.dates)
+        or not (values or spec.file or spec.flat is not None)
     ):
         raise InputError(
-            "curve must be one of { flat }, { times, zero_rates }, { dates, discounts } or {"
-            " file }."
+            "curve must be one of { flat }, { times, zero_rates }, { dates, discounts }, { times,"
+            " rates } or { file }."
         )
-    with located("curve."):
+    with located(f"curve: {spec.file}: " if spec.file else "curve."):
         if spec.flat is not None:
-            return Curve.flat(spec.flat)
-        if times and spec.zero_rates:
-            return Curve.from_zero_rates(reading.years(times), spec.zero_rates)
-        if times and spec.discounts:
-            return Curve.from_discounts(reading.years(times), spec.discounts)
-    with located(f"curve: {spec.file}: "):
-        return _from_table(spec, reading)
+            curve = Curve.flat(spec.flat)
+        elif spec.rates:
+            checks.pillars(reading.years(times), values)
+            curve = _bootstrapped(
+                currency, spec, reading, times, values, [spec.instrument or "swap"] * len(times)
+            )
+        elif values:
+            curve = (Curve.from_zero_rates if spec.zero_rates else Curve.from_discounts)(
+                reading.years(times), values
+            )
+        else:
+            curve = _from_table(currency, spec, reading)
+        if spec.fit:
+            from mfhybrid.calibration.svensson import (
+                fit_svensson,  # its optimiser is slow to import
+            )
+
+            curve = fit_svensson(curve)
+    return replace(curve, notes=(*spec.notes, *curve.notes))
 
 
-def _fits(names: Sequence[str]) -> bool:
-    return any(name in names for name in TIME_COLUMNS) and (
-        "discount" in names or "zero_rate" in names
-    )
+def _from_table(currency: str, spec: CurveSchema, reading: Reading) -> Curve:
+    def fits(names: Sequence[str]) -> bool:
+        valued = spec.column or {"discount", "zero_rate", "rate"} & set(names)
+        return (any(name in names for name in TIME_COLUMNS) and bool(valued)) or names[0] == "date"
 
-
-def _from_table(spec: CurveSchema, reading: Reading) -> Curve:
     table = read_table(
-        reading.source(spec), _fits, "a date or time column, and discount or zero_rate"
+        reading.source(spec), fits, "a date or maturity column, and discount, zero_rate or rate"
     )
-    times = table.times(table.first(*TIME_COLUMNS), reading.as_of)
-    build: Callable[[Array, Array], Curve]
-    if table.has("discount"):
-        values, build = table.numbers("discount"), Curve.from_discounts
-    else:
-        values, build = table.decimals("zero_rate", PLAUSIBLE_RATE), Curve.from_zero_rates
+    usual = "treasury" if _TREASURY.search(" ".join(map(str, table.header))) else "swap"
+    if is_by_day(table):
+        table = on_day(table, reading.as_of, "rate")
+    timed = table.first("maturity", "expiry", "tenor", "date", "time")
+    column = spec.column or table.first(
+        *(["rate"] if spec.instrument else []), "discount", "zero_rate", "rate"
+    )
+    name, times = table.names[table.index(column)], table.times(timed, reading.as_of)
+    values = table.numbers(column) if name == "discount" else table.decimals(column, PLAUSIBLE_RATE)
     keep = table.complete(times, values)
-    return replace(build(times[keep], values[keep]), notes=tuple(table.notes))
+    if name == "discount":
+        curve = Curve.from_discounts(times[keep], values[keep])
+    elif name == "zero_rate" or spec.instrument == "zero":
+        curve = Curve.from_zero_rates(times[keep], values[keep])
+    else:
+        kinds = [spec.instrument or usual] * len(times)
+        if table.has("type"):
+            words = [set(re.split(r"\W+", text.lower())) for text in table.texts("type")]
+            kinds = [
+                next(
+                    (
+                        kind
+                        for kind, known in _INSTRUMENTS.items()
+                        if {w.removesuffix("s") for w in own}
+                        & {k.removesuffix("s") for k in known.split()}
+                    ),
+                    "",
+                )
+                for own in words
+            ]
+            table.require("type", np.array(kinds) != "", "is not a deposit, swap, OIS or Treasury.")
+        maturities = [
+            time
+            for time, kept in zip(table.dates_or_years(timed), keep, strict=True)
+            if kept and time is not None
+        ]
+        curve = _bootstrapped(
+            currency,
+            spec,
+            reading,
+            maturities,
+            values[keep].tolist(),
+            np.array(kinds)[keep].tolist(),
+        )
+    return replace(curve, notes=(*table.notes, *curve.notes))
+
+
+def _bootstrapped(
+    currency: str,
+    spec: CurveSchema,
+    reading: Reading,
+    maturities: list[Time],
+    rates: list[float],
+    kinds: list[str],
+) -> Curve:
+    checks.decimal("rates: a rate", max(rates, key=abs), checks.MAX_RATE)
+    if len(set(maturities)) > MAX_PAR_QUOTES:
+        raise InputError(
+            f"there are {len(set(maturities)):,} maturities to bootstrap; the limit is"
+            f" {MAX_PAR_QUOTES}."
+        )
+    stated = {
+        key: value
+        for key in ("day_count", "period", "settlement_days", "calendar")
+        if (value := getattr(spec, key)) is not None
+    }
+    rules = {
+        kind: replace(
+            TREASURY if kind == "treasury" else OVERNIGHT_SWAPS.get(currency, Convention()),
+            **stated,
+        )
+        for kind in kinds
+    }
+    if "deposit" in rules:
+        rules["deposit"] = replace(rules["deposit"], period=None)
+    rows = dict.fromkeys(zip(maturities, rates, kinds, strict=True))
+    quotes = reading.par_quotes[currency] = [
+        par_quote(time, rate, rules[kind], reading.as_of) for time, rate, kind in rows
+    ]
+    return replace(
+        bootstrap(quotes),
+        notes=tuple(
+            f"the curve is bootstrapped from {kind} rates: {rule}." for kind, rule in rules.items()
+        ),
+    )

@@ -7,7 +7,7 @@ from mfhybrid.files.rows import Cell
 _SPELLINGS = {
     "expiry": (
         "expiry expiration expirationdate expirydate optionexpiry optiontenor optionmaturity"
-        " exercisedate"
+        " exercisedate expiries expirations expdate"
     ),
     "date": "date day dates asof observationdate tradedate timestamp datetime fixingdate",
     "time": "time times t years year yearfraction ttm",
@@ -27,8 +27,10 @@ _SPELLINGS = {
     ),
     "bid": "bid bidvol bidprice",
     "ask": "ask askvol askprice offer",
-    "price": "price mid midprice lastprice last premium settle settlement",
+    "price": "price mid midprice lastprice last lastsale premium settle settlement",
     "type": "type optiontype callput putcall cp cpflag right instrument kind",
+    "call": "call calls callprice",
+    "put": "put puts putprice",
     "symbol": "contractsymbol symbol contractname optionsymbol",
     "value": "value values level close closeprice fixing fixings pxlast index",
 }

@@ -12,7 +12,8 @@ from mfhybrid.files.toml import Number, Schema, validated
 from mfhybrid.market.underlyings import Forwards
 from mfhybrid.times import Time
 
-_LEVEL_COLUMNS = ("forward", "value", "price", "rate")
+PLAUSIBLE_RATE = 0.25
+_LEVEL_COLUMNS = ("forward", "value", "adjclose", "price", "rate")
 
 
 def read_levels(source: Source) -> tuple[DataTable, Column, Column]:
@@ -47,7 +48,7 @@ def read_forwards(spec: ForwardsSchema, reading: Reading) -> Forwards:
         return Forwards([0.0, 100.0], [spec.flat] * 2)
     if times and values:
         with located("forwards."):
-            return Forwards(reading.years(times), values)
+            return Forwards(reading.years(times), values, spec.notes)
     with located(f"forwards: {spec.file}: "):
         table, time, level = read_levels(reading.source(spec))
         years, levels = table.times(time, reading.as_of), table.numbers(level)
@@ -69,7 +70,7 @@ def read_fixings(entries: dict[str, Any], reading: Reading, is_rate: bool) -> di
     if spec.file:
         with located(f"{spec.file}: "):
             table, column, level = read_levels(reading.source(spec))
-            levels = table.decimals(level, 0.25) if is_rate else table.numbers(level)
+            levels = table.decimals(level, PLAUSIBLE_RATE) if is_rate else table.numbers(level)
             for row, (time, value) in enumerate(
                 zip(table.dates_or_years(column), levels.tolist(), strict=True)
             ):

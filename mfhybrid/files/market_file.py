@@ -15,7 +15,7 @@ from mfhybrid.files.market_schema import (
     RatesSchema,
     Reading,
 )
-from mfhybrid.files.smiles import read_asset_smile, read_rate_smile
+from mfhybrid.files.smiles import read_rates, with_smile
 from mfhybrid.files.toml import read_toml, validated
 from mfhybrid.market.correlation import Correlation
 from mfhybrid.market.market import Market
@@ -23,9 +23,8 @@ from mfhybrid.market.smiles.flat import Black
 from mfhybrid.market.underlyings import FX, Commodity, Equity, Inflation, Rates
 from mfhybrid.times import Time
 
-_PENDING = Black(
-    0.0
-)  # quotes are fitted against forwards, so each asset is first built without its smile
+# Quotes are fitted against forwards, so each asset is first built without its smile.
+_PENDING = Black(0.0)
 
 
 def load_market(path: str | os.PathLike[str]) -> Market:
@@ -55,8 +54,13 @@ def read_market(path: Path) -> tuple[Market, Reading]:
         for name, asset in bare.assets.items():
             if not asset.inverted:
                 with located(f"{asset.kind}.{name}."):
-                    smile = read_asset_smile(getattr(spec, asset.kind)[name].smile, asset, reading)
-                    tables[asset.kind][name] = replace(asset.source, smile=smile)
+                    entry = getattr(spec, asset.kind)[name]
+                    imply = asset.kind == "equity" and entry.model_fields_set == {
+                        "currency",
+                        "spot",
+                        "smile",
+                    }
+                    tables[asset.kind][name] = with_smile(entry.smile, asset, reading, imply)
         return replace(bare, fixings=_fixings(spec, bare, reading), **tables), reading
 
 
@@ -64,9 +68,7 @@ def _underlying(
     kind: str, name: str, entry: Any, reading: Reading
 ) -> Rates | Equity | FX | Commodity:
     if isinstance(entry, RatesSchema):
-        curve = read_curve(entry.curve, reading)
-        smile = None if entry.smile is None else read_rate_smile(entry.smile, curve, reading)
-        return Rates(curve, smile, entry.mean_reversion or 0.0)
+        return read_rates(name, entry, read_curve(name, entry.curve, reading), reading)
     if isinstance(entry, EquitySchema):
         forwards = read_forwards(entry.forwards, reading) if entry.forwards else None
         times = reading.years([time for time, _ in entry.dividends])

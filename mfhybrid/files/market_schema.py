@@ -7,9 +7,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from mfhybrid.calibration.bootstrap import ParQuote
 from mfhybrid.calibration.quotes import Quotes
 from mfhybrid.files.table import Source
-from mfhybrid.files.toml import Date, Lower, Number, Schema, When
+from mfhybrid.files.toml import Date, Lower, Number, Period, Schema, When
 from mfhybrid.times import Time, year_fraction
 
 
@@ -30,6 +31,16 @@ class CurveSchema(FileSchema):
     dates: list[When] | None = None
     zero_rates: list[Number] | None = None
     discounts: list[Number] | None = None
+    rates: list[Number] | None = None
+    instrument: Annotated[Literal["swap", "ois", "deposit", "treasury", "zero"] | None, Lower] = (
+        None
+    )
+    day_count: str | None = None
+    period: Period | None = None
+    settlement_days: Annotated[int, Field(ge=0, le=10)] | None = None
+    calendar: str | None = None
+    fit: Annotated[Literal["nelson-siegel-svensson", "nss"] | None, Lower] = None
+    notes: tuple[str, ...] = ()
 
 
 class ForwardsSchema(FileSchema):
@@ -38,6 +49,7 @@ class ForwardsSchema(FileSchema):
     dates: list[When] | None = None
     values: list[Number] | None = None
     forwards: list[Number] | None = None
+    notes: tuple[str, ...] = ()
 
 
 class RatesSchema(Schema):
@@ -92,6 +104,8 @@ class Reading:
     as_of: dt.date | None
     files: list[Path] = field(default_factory=list)
     quotes: dict[str, list[Quotes]] = field(default_factory=dict)
+
+    par_quotes: dict[str, list[ParQuote]] = field(default_factory=dict)
 
     def years(self, times: list[Time]) -> list[float]:
         return [year_fraction(time, self.as_of) for time in times]

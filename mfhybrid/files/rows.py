@@ -1,4 +1,4 @@
-"""The raw rows of a CSV, TSV or spreadsheet."""
+"""The raw rows of a CSV, TSV, JSON file or spreadsheet."""
 
 import csv
 import datetime as dt
@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from mfhybrid.errors import InputError, suggestion
+from mfhybrid.files.json_rows import json_rows
 from mfhybrid.files.text import MEGABYTE, decode, read_bytes
 
 MAX_TABLE_BYTES = 100 * MEGABYTE
@@ -32,6 +33,8 @@ def read_rows(path: Path, sheet: str | None, score: Scorer) -> tuple[list[Row], 
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _spreadsheet(data, sheet, score), ""
     text = decode(data)
+    if re.match(r'\s*(\{\s*["}]|\[\s*[\[{\]])', text):
+        return [(n, [_clean(cell) for cell in row]) for n, row in enumerate(json_rows(text))], ""
     declared = re.match(r'"?sep=(.)"?[ \t,;]*\n', text, re.I)
     separators = [declared[1]] if declared else [",", ";", "\t", "|", " "]
     head = text[:200_000]

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from mfhybrid.errors import InputError, check_choice
 from mfhybrid.files.market_schema import FileSchema, Reading
-from mfhybrid.files.toml import Lower, Number, Schema, When, validated
+from mfhybrid.files.toml import Lower, Number, Period, Schema, When, validated
 from mfhybrid.market.smiles.base import Smile
 from mfhybrid.market.smiles.flat import Black, Normal
 from mfhybrid.market.smiles.heston import Heston
@@ -16,12 +16,32 @@ from mfhybrid.market.smiles.ssvi import SSVI
 from mfhybrid.market.smiles.svi import SVI
 
 
-class QuotesSchema(FileSchema):
+class AssetQuotesSchema(FileSchema):
+    quote: Annotated[Literal["black"], Lower] = "black"
+    by: Annotated[Literal["strike", "moneyness", "delta"] | None, Lower] = None
+    moneyness: Annotated[Literal["spot", "forward"], Lower] = "spot"
+    delta: Annotated[
+        Literal["spot", "forward", "spot-premium-adjusted", "forward-premium-adjusted"] | None,
+        Lower,
+    ] = None
+    atm: Annotated[Literal["delta-neutral", "forward"], Lower] = "delta-neutral"
+    phi: Annotated[Literal["power-law", "heston"], Lower] = "power-law"
+
+
+class RateQuotesSchema(FileSchema):
     quote: Annotated[Literal["black", "normal"] | None, Lower] = None
     shift: Number = 0.0
+    instrument: Annotated[Literal["caps", "caplets", "swaptions"] | None, Lower] = None
+    period: Period = 0.25
+    beta: Number = 0.5
+    constant: bool = False
 
 
-class _Black(Schema):
+class _Fitted(Schema):
+    notes: tuple[str, ...] = ()
+
+
+class _Black(_Fitted):
     vol: Number
     shift: Number = 0.0
 
@@ -30,12 +50,12 @@ class _Normal(Schema):
     vol: Number
 
 
-class _HullWhite(Schema):
+class _HullWhite(_Fitted):
     sigma: list[Number]
     times: list[When] = Field(default_factory=list)
 
 
-class _SSVI(Schema):
+class _SSVI(_Fitted):
     atm_vol: list[Number]
     rho: Number
     eta: Number | None = None
@@ -45,7 +65,7 @@ class _SSVI(Schema):
     shift: Number = 0.0
 
 
-class _SVI(Schema):
+class _SVI(_Fitted):
     times: list[When]
     a: list[Number]
     b: list[Number]
@@ -54,7 +74,7 @@ class _SVI(Schema):
     sigma: list[Number]
 
 
-class _SABR(Schema):
+class _SABR(_Fitted):
     alpha: Number
     beta: Number
     rho: Number
@@ -62,7 +82,7 @@ class _SABR(Schema):
     shift: Number = 0.0
 
 
-class _Heston(Schema):
+class _Heston(_Fitted):
     v0: Number
     kappa: Number
     theta: Number
@@ -87,13 +107,14 @@ def split_model(entries: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     if "model" not in rest:
         raise InputError(f"model is missing. Choose from: quotes, {', '.join(PARAMETRIC)}.")
     model = str(rest.pop("model")).strip().lower().replace("_", "-")
-    check_choice("model", model, ["quotes", *PARAMETRIC])
+    check_choice("model", model, ["quotes", "ho-lee", *PARAMETRIC])
     return model, rest
 
 
 def parametric_smile(
     model: str, entries: dict[str, Any], reading: Reading, storable: bool
 ) -> Smile:
+    check_choice("model", model, PARAMETRIC)
     schema, build = PARAMETRIC[model]
     lists = {
         name

@@ -19,7 +19,7 @@ from mfhybrid.errors import InputError, suggestion
 from mfhybrid.files.dates import needs_order, orders_of, parse_date
 from mfhybrid.files.numbers import UNITS, parse_number
 from mfhybrid.files.text import MEGABYTE, decode, read_bytes
-from mfhybrid.times import Time, as_time
+from mfhybrid.times import Time, as_tenor, as_time
 
 FORMAT = 1
 MAX_TOML_BYTES = 20 * MEGABYTE
@@ -47,6 +47,13 @@ def _date(value: Any) -> dt.date:
     )
 
 
+def _period(value: Any) -> float:
+    if not (years := as_tenor(value).years) >= 1 / 365:
+        raise InputError(f"{value} is not a period of a day or more.")
+    return years
+
+
+Period = Annotated[float, PlainValidator(_period)]
 Number = Annotated[float, PlainValidator(_number)]
 Date = Annotated[dt.date, PlainValidator(_date)]
 When = Annotated[Time, PlainValidator(as_time)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from mfhybrid.errors import InputError, suggestion
 from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.factors import correlation_of
 
 KINDS = ("instantaneous", "copula", "spearman")
 
@@ -41,6 +42,18 @@ def least_eigenvalue(matrix: Array) -> float:
     return float(np.linalg.eigvalsh(matrix)[0]) if len(matrix) else 1.0
 
 
+def nearest_correlation(matrix: Array) -> Array:
+    """By Higham's alternating projections, with room for rounding to six places."""
+    found, correction = matrix.copy(), np.zeros_like(matrix)
+    for _ in range(500):
+        values, vectors = np.linalg.eigh(rest := found - correction)
+        valid = vectors * np.maximum(values, 1e-4) @ vectors.T
+        found, correction = valid - np.diag(valid.diagonal() - 1), valid - rest
+        if np.abs(valid.diagonal() - 1).max() < 1e-9:
+            break
+    return correlation_of(valid)
+
+
 def check_semidefinite(matrix: Array, names: Sequence[str]) -> None:
     """Refuse a matrix that is not positive semidefinite, naming a smallest set that is at fault."""
     if least_eigenvalue(matrix) >= -1e-10:
@@ -50,9 +63,16 @@ def check_semidefinite(matrix: Array, names: Sequence[str]) -> None:
         rest = [i for i in involved if i != index]
         if least_eigenvalue(matrix[np.ix_(rest, rest)]) < -1e-10:
             involved = rest
+    valid = nearest_correlation(matrix[np.ix_(involved, involved)])
+    pairs = [
+        f'["{names[involved[i]]}", "{names[involved[j]]}", {valid[i, j]:.5f}]'
+        for j in range(len(involved))
+        for i in range(j)
+    ]
+    offer = f" The nearest valid ones are {', '.join(pairs)}." if len(pairs) <= 10 else ""
     raise InputError(
         f"the correlations of {', '.join(names[i] for i in involved)} contradict each other: "
         "their matrix is not positive semidefinite (least eigenvalue "
         f"{least_eigenvalue(matrix[np.ix_(involved, involved)]):.3g}; a missing pair counts as 0). "
-        "Change or add one of them."
+        f"Change or add one of them.{offer}"
     )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from mfhybrid.engines.result import Result, decimals, with_error
-from mfhybrid.report.text_table import TextTable
+from mfhybrid.report.text_table import TextTable, cell, record_table
 
 _MOST_FLOWS = 24
 
@@ -48,7 +48,7 @@ def tables(result: Result, verbose: bool) -> Iterator[TextTable]:
 
 def flow_table(result: Result) -> TextTable:
     places = decimals(result.value, result.error)
-    rows = [[str(n), _cell(f.pay), f"{f.value:,.{places}f}"] for n, f in enumerate(result.flows, 1)]
+    rows = [[str(n), cell(f.pay), f"{f.value:,.{places}f}"] for n, f in enumerate(result.flows, 1)]
     return TextTable("Flows", ["flow", "pay", "value"], rows)
 
 
@@ -81,15 +81,4 @@ def _details(diagnostics: dict[str, Any]) -> Iterator[TextTable]:
                 ("martingale", "expected ratio of two dates, less 1"),
             ):
                 if rows := found.get(key):
-                    columns = [column.replace("_", " ") for column in rows[0]]
-                    yield TextTable(
-                        f"{name}: {title}",
-                        columns,
-                        [[_cell(v) for v in row.values()] for row in rows],
-                    )
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return f"{value:.4g}" if isinstance(value, float) else str(value)
+                    yield record_table(f"{name}: {title}", rows)

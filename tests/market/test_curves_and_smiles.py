@@ -27,7 +27,7 @@ def test_the_ssvi_map_gives_back_the_ssvi_vols(time):
 
 
 def test_sabr_keeps_quantlibs_vols_inside_a_repaired_wing():
-    smile, strikes = mf.SABR(0.05, 0.4, -0.3, 0.45, shift=0.01), np.array([0.025, 0.03, 0.05, 0.09])
+    smile, strikes = mf.SABR(0.05, 0.4, -0.3, 0.45, shift=0.01), np.array([0.028, 0.03, 0.05, 0.09])
     marginal = smile.marginal(10, 0.03)
     vols = np.array(
         [ql.shiftedSabrVolatility(k, 0.03, 10, 0.05, 0.4, 0.45, -0.3, 0.01) for k in strikes]

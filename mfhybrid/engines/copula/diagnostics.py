@@ -15,21 +15,11 @@ from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.smiles.quoted import QuotedCube
 from mfhybrid.numerics.normal import MASSES, POINTS
 from mfhybrid.numerics.tables import Table
+from mfhybrid.numerics.thinning import spread_over
 
 _CHECKED_SCORES = np.array([-1.645, -0.674, 0.0, 0.674, 1.645])
-_MOST_DATES = 40
 _MOST_PAIRED_DATES = 8
 _SECOND_RATE_TOLERANCE = 5.0  # normal-vol bp
-
-
-def spread_over(items: list[Any], most: int = _MOST_DATES) -> list[Any]:
-    """At most `most` of the items, evenly spaced, with the first and the last."""
-    return [
-        items[i]
-        for i in np.unique(
-            np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
-        )
-    ]
 
 
 def vol_miss(

@@ -9,7 +9,7 @@ from mfhybrid.engines.claim import Claim
 from mfhybrid.engines.result import Valuation
 from mfhybrid.engines.sampled import sampled_valuation
 from mfhybrid.engines.sde.assembly import assemble
-from mfhybrid.engines.sde.model import KINDS, SDEModel, build
+from mfhybrid.engines.sde.model import KINDS, SDEModel, build, coarsened
 from mfhybrid.engines.sde.payoff import discounted_amounts
 from mfhybrid.engines.sde.stepping import step_paths
 from mfhybrid.errors import InputError, check_choice
@@ -28,7 +28,7 @@ class SDE(Sampling):
 
     models: "black", "local-vol" or "heston" by name. The default is local vol, or Black if flat.
     measure: "risk-neutral", or the "forward" measure of the last payment.
-    scheme: "euler" in the log level, or the derivative-free "runge-kutta" (strong order 1).
+    scheme: the derivative-free "runge-kutta" (strong order 1), or "euler", both in the log level.
     sampling: "sobol" with a Brownian bridge, or pseudo-random "antithetic" pairs.
     steps_per_year: uniform steps. By default they are graded, and shortest near today.
     bias: whether to estimate the time-step bias, from the same paths at twice the step.
@@ -36,7 +36,7 @@ class SDE(Sampling):
 
     models: Mapping[str, str] = field(default_factory=dict)
     measure: str = "risk-neutral"
-    scheme: str = "euler"
+    scheme: str = "runge-kutta"
     sampling: str = "sobol"
     steps_per_year: int | None = None
     bias: bool = True
@@ -64,6 +64,7 @@ class SDE(Sampling):
         outputs = sorted(leaves_of(amounts))
         program = Program(amounts, {place: row for row, place in enumerate(outputs)})
         steps, flows = assemble(model, outputs, forward), len(amounts)
+        coarse = assemble(coarsened(model), outputs, forward) if self.bias else steps
         factors, count = steps.roots.shape[1], 2 * len(steps.lengths)
         bridge = Bridge(np.cumsum(np.repeat(np.diff(model.noise.edges) / 2, 2)))
 
@@ -77,7 +78,7 @@ class SDE(Sampling):
                 if not antithetic:
                     bridge(normals, factors)
                 if self.bias:
-                    step_paths(steps, normals, 2, self.scheme == "runge-kutta", states)
+                    step_paths(coarse, normals, 2, self.scheme == "runge-kutta", states)
                     out[flows] = program(states, out[:flows]).sum(axis=0)
                 step_paths(steps, normals, 1, self.scheme == "runge-kutta", states)
                 program(states, out[:flows])

@@ -38,6 +38,7 @@ class LocalVol:
     tables: Array
     spans: Array
     index: Array
+    dates: Array
     floored: list[tuple[float, float, float]]  # time, and the range of K/F
 
     def at(self, pair: int, x: Array) -> Array:
@@ -47,11 +48,19 @@ class LocalVol:
         )
 
 
-def local_vol(asset: Asset, noise: Noise, row: int, carry: Array, dates: Array) -> LocalVol:
+def local_vol(
+    asset: Asset, noise: Noise, row: int, carry: Array, dates: Array, stride: int = 1
+) -> LocalVol:
     """`carry` is +1 on the I of the asset's own currency, and -1 on that of an FX pair's base."""
     edges, signs = noise.edges, carry[1::2]
     stops = _table_edges(
         edges, np.union1d(dates, np.round(asset.smile.knots(float(edges[-1])), 11))
+    )
+    stops = sorted(
+        {
+            *stops[::stride],
+            *np.searchsorted(edges, dates if len(dates) < 200 else dates[-1:]).tolist(),
+        }
     )
     means = np.zeros((len(signs), len(SCORES)))
     rho = noise.correlation[row, len(noise.asset_reversions) :][: len(signs)]
@@ -92,6 +101,7 @@ def local_vol(asset: Asset, noise: Noise, row: int, carry: Array, dates: Array) 
         np.array(tables),
         np.array(spans),
         np.repeat(np.arange(len(tables)), np.diff(stops)),
+        dates,
         floored,
     )
 

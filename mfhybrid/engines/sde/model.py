@@ -1,7 +1,7 @@
 """The SDE model of one claim: Hull-White rates, and Black, local vol or Heston for each asset."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -97,6 +97,17 @@ def build(claim: Claim, models: Mapping[str, str], steps_per_year: int | None) -
             " Brownian motions."
         )
     return model
+
+
+def coarsened(model: SDEModel) -> SDEModel:
+    """The model for steps twice as long: each local vol table holds for twice the time."""
+    processes = [
+        replace(p, local=local_vol(p.asset, model.noise, row, p.carry, p.local.dates, stride=2))
+        if p.local
+        else p
+        for row, p in enumerate(model.processes)
+    ]
+    return replace(model, processes=processes)
 
 
 def _kind(asset: Asset, chosen: str | None) -> int:

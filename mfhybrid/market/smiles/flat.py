@@ -18,6 +18,7 @@ class Black(Smile):
 
     vol: float
     shift: float = 0.0
+    notes: tuple[str, ...] = ()
     model = "black"
 
     def __post_init__(self) -> None:
@@ -35,6 +36,9 @@ class Black(Smile):
     def atm_price(self, swap: Swap, mean_reversion: float) -> float:
         level = lognormal_forward(swap.forward, self.shift, swap.expiry)
         return level * math.erf(self.vol * math.sqrt(swap.expiry / 8))
+
+    def remarks(self) -> tuple[str, ...]:
+        return self.notes
 
 
 @dataclass(frozen=True, eq=False)

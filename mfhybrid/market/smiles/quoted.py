@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from mfhybrid.market.marginal import Marginal
+from mfhybrid.market.marginal import Marginal, centred
 from mfhybrid.market.smiles.base import Smile
 from mfhybrid.market.smiles.mixture import Mixture
 from mfhybrid.market.smiles.surface import Surface
 from mfhybrid.market.swaps import Swap
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.tables import Table
+from mfhybrid.numerics.tables import SCORES, Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,17 +32,34 @@ class QuotedSurface(Surface):
 
 
 @dataclass(frozen=True, eq=False)
+class ModelSlice:
+    """One expiry and tenor of a parametric smile, around the forward that it was fitted on."""
+
+    smile: Smile
+    expiry: float
+    forward: float
+
+    @cached_property
+    def marginal(self) -> Marginal:
+        return self.smile.marginal(self.expiry, self.forward)
+
+    @cached_property
+    def table(self) -> Table:
+        return centred(self.marginal.levels(SCORES) - self.forward, log=False)
+
+
+@dataclass(frozen=True, eq=False)
 class RateSlice:
     """The fitted smile of one expiry and tenor, and its distance from the quotes in normal vol."""
 
-    mixture: Mixture
+    law: Mixture | ModelSlice
     rms_miss: float
     worst_miss: float
 
 
 @dataclass(frozen=True, eq=False)
 class QuotedCube(Smile):
-    """Rate smiles by (expiry, tenor), each a mixture of normals in rate - forward.
+    """Rate smiles by (expiry, tenor), each a law of rate - forward.
 
     Quantiles of (rate - forward) / √expiry are linear in expiry and tenor, and flat outside them.
     """
@@ -68,10 +86,11 @@ class QuotedCube(Smile):
     def rate_marginal(self, swap: Swap, mean_reversion: float) -> Marginal:
         shares = self.shares(swap.expiry, swap.tenor)
         values = sum(
-            share * (swap.expiry / key[0]) ** 0.5 * self.slices[key].mixture.table.values
+            share * (swap.expiry / key[0]) ** 0.5 * self.slices[key].law.table.values
             for key, share in shares.items()
         )
-        notes = []
+        laws = [self.slices[key].law for key in shares]
+        notes = [note for law in laws if isinstance(law, ModelSlice) for note in law.marginal.notes]
         tenors = [tenor for _, tenor in shares]
         if not min(tenors) - 0.02 <= swap.tenor <= max(tenors) + 0.02:
             side = "shorter" if swap.tenor < tenors[0] else "longer"

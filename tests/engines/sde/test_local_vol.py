@@ -53,7 +53,7 @@ def test_local_vol_gives_the_independent_figures(name, expected):
 
 def test_the_reported_bias_explains_the_miss_of_long_steps():
     trade, market = mf.catalogue.vanilla("USD", underlying="S", expiry=2, strike=100), one_equity()
-    result = mf.price(trade, market, "sde", steps_per_year=8, paths=2**18)
+    result = mf.price(trade, market, "sde", scheme="euler", steps_per_year=8, paths=2**18)
     miss = result.value - mf.price(trade, market).value
     assert abs(miss) > 10 * result.error and result.bias == pytest.approx(miss, rel=0.5)
 
