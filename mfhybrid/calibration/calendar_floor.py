@@ -12,6 +12,8 @@ from mfhybrid.market.formulas import out_of_the_money
 from mfhybrid.market.smiles.mixture import Mixture, component_options
 from mfhybrid.numerics.arrays import Array
 
+_MARGIN = 1.003  # covers the error of quantile maps in a far wing, where the floor can bind
+
 
 @dataclass(frozen=True, eq=False)
 class CalendarFloor:
@@ -29,7 +31,7 @@ class CalendarFloor:
             out_of_the_money(0.0, centres)[:, None] * (levels - levels[:, None]), 0
         )
         options = component_options(centres, previous.centres, variance**0.5, log=True)
-        return cls(levels, payoffs, options @ previous.weights)
+        return cls(levels, payoffs, _MARGIN * options @ previous.weights)
 
     def shortfalls(self, weights: Array) -> tuple[Array, Array]:
         """Payoffs of the options that are too cheap to be left to `raised`, and their log ratios."""

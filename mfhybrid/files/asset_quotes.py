@@ -9,7 +9,7 @@ from mfhybrid.calibration.option_chain import chain_quotes
 from mfhybrid.calibration.quotes import Quotes, groups
 from mfhybrid.errors import InputError
 from mfhybrid.files.delta_quotes import deltas_of, has_strategies, labelled_delta, strategy_vols
-from mfhybrid.files.grids import is_grid, melted
+from mfhybrid.files.grids import arranged, is_grid, melted
 from mfhybrid.files.headers import TIME_COLUMNS
 from mfhybrid.files.market_schema import Reading
 from mfhybrid.files.option_prices import has_prices, read_chain
@@ -68,7 +68,7 @@ def read_asset_quotes(
             table.notes,
         )
     if not table.has("vol") and is_grid(table.names):
-        table = _long(table, spec, asset)
+        table = _long(arranged(table), spec, asset)
     expiries = table.times(table.first(*TIME_COLUMNS), reading.as_of)
     unknown = np.full(len(expiries), np.nan)
     bid, ask = (

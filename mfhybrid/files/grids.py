@@ -15,10 +15,29 @@ _CORNERS = (*TIME_COLUMNS, "strike", "moneyness", "delta", "offset", "option", "
 
 
 def is_grid(names: Sequence[str]) -> bool:
-    """Whether a header is a corner cell or two, followed by numbers, tenors or dates."""
-    corner = not names[0] or names[0].startswith(_CORNERS)
-    filled = [name for name in names[1:] if name]
-    return corner and sum(bool(_AXIS.fullmatch(name)) for name in filled) >= max(len(filled) - 1, 1)
+    """Whether a header is mostly numbers, tenors or dates, beside a column that labels the rows."""
+    axis = sum(bool(_AXIS.fullmatch(name)) for name in names)
+    corner = not names[0] or any(name.startswith(_CORNERS) for name in names)
+    return corner and axis >= max(sum(map(bool, names)) / 2, 1)
+
+
+def arranged(table: DataTable) -> DataTable:
+    """A grid with its labelling columns first, and without any column of remarks."""
+    keys = [
+        at
+        for at, name in enumerate(table.names)
+        if name.startswith(_CORNERS) and not _AXIS.fullmatch(name)
+    ] or [0]
+    axis = [at for at, name in enumerate(table.names) if at not in keys and _AXIS.fullmatch(name)]
+    if others := [
+        str(cell) for at, cell in enumerate(table.header) if cell != "" and at not in keys + axis
+    ]:
+        table.notes.append(f"columns of {table.source.path.name} left out: {', '.join(others)}.")
+    rows = [
+        (number, [cells[at] if at < len(cells) else "" for at in keys + axis])
+        for number, cells in table.rows
+    ]
+    return replace(table, header=[table.header[at] for at in keys + axis], rows=rows)
 
 
 def melted(
@@ -54,6 +73,8 @@ def on_day(table: DataTable, day: dt.date | None, value: str) -> DataTable:
     """One day of a table with a row for each day and a column for each maturity."""
     if _has_maturity_row(table):
         table = replace(table, header=[table.header[0], *table.rows[0][1][1:]], rows=table.rows[1:])
+    else:
+        table = arranged(table)
     if day is None:
         raise InputError("it has a row for each day, so the market needs an as_of date.")
     dates = table.dates_or_years(0)

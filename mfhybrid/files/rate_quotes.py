@@ -9,7 +9,7 @@ from mfhybrid.calibration.bootstrap import whole_months
 from mfhybrid.calibration.cap_strip import Quoting, strip_caps
 from mfhybrid.calibration.quotes import Quotes, groups
 from mfhybrid.errors import InputError
-from mfhybrid.files.grids import is_by_day, is_grid, melted, on_day
+from mfhybrid.files.grids import arranged, is_by_day, is_grid, melted, on_day
 from mfhybrid.files.headers import TIME_COLUMNS
 from mfhybrid.files.levels import PLAUSIBLE_RATE
 from mfhybrid.files.market_schema import Reading
@@ -42,7 +42,7 @@ def read_rate_quotes(
         "the columns expiry, tenor and vol; or a grid of vols; or caps by maturity",
     )
     if not table.has("vol"):
-        table = on_day(table, reading.as_of, "vol") if is_by_day(table) else _long(table)
+        table = on_day(table, reading.as_of, "vol") if is_by_day(table) else _long(arranged(table))
     column = spec.column or "vol"
     vols = table.decimals(column, 0.1 if spec.quote == "normal" else 2.0)
     quoting = _quoting(spec, table, vols)

@@ -5,6 +5,7 @@ import datetime as dt
 import io
 import itertools
 import re
+import unicodedata
 import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -65,7 +66,11 @@ def _delimited(text: str, separator: str) -> Iterator[Row]:
 
 def _clean(cell: object) -> Cell:
     if isinstance(cell, str):
-        text = cell.strip().strip("\u200b\u200e\u200f")
+        text = (
+            (cell if cell.isascii() else unicodedata.normalize("NFKC", cell))
+            .strip()
+            .strip("\u200b\u200e\u200f")
+        )
         if text[:2] == '="' and text[-1] == '"':  # how spreadsheets are told to keep text as text
             return text[2:-1]
         return text[1:-1] if len(text) > 1 and text[0] == text[-1] == "'" else text

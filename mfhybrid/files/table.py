@@ -3,6 +3,7 @@
 import datetime as dt
 import itertools
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -17,6 +18,8 @@ from mfhybrid.files.numbers import UNITS, decimal_marks, is_missing, parse_numbe
 from mfhybrid.files.rows import SEARCHED_ROWS, Cell, Row, read_rows
 from mfhybrid.numerics.arrays import Array, Mask
 from mfhybrid.times import MAX_YEARS, Time, parse_tenor, year_fraction
+
+_UNIT_ALONE = re.compile(r"[(\[]?(%|bps?|years?|date|[A-Z]{3})[)\]]?|[(\[].*[)\]]")
 
 Column = str | int
 """A column's usual name or heading, or its position."""
@@ -228,6 +231,12 @@ def read_table(source: Source, fits: Callable[[Sequence[str]], bool], wanted: st
     body = [
         row for row in rows[at + 1 :] if row[1] != header and not str(row[1][0]).startswith("# ")
     ]
+    if body and all(cell == "" or _UNIT_ALONE.fullmatch(str(cell)) for cell in body[0][1]):
+        units = [str(cell).strip("()[]") for cell in body.pop(0)[1]]
+        header = [
+            f"{cell} ({unit})" if unit.lower() in ("%", "bp", "bps") else cell
+            for cell, unit in itertools.zip_longest(header, units[: len(header)], fillvalue="")
+        ]
     footer = len(list(itertools.takewhile(_is_remark, reversed(body))))
     table = DataTable(source, header, body[: len(body) - footer], separator)
     if not table.rows:

@@ -86,7 +86,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError("it is nested too deeply.") from None
     except ValueError as error:
         raise InputError(f"it is not valid TOML: {error}.{_hint(text, str(error))}") from None
-    if (version := data.pop("format", FORMAT)) != FORMAT:
+    if (version := data.pop("format", FORMAT)) not in (FORMAT, str(FORMAT)):
         raise InputError(
             f"format is {version!r}, but this version of mfhybrid reads format {FORMAT}."
         )

@@ -4,6 +4,7 @@ import ast
 import datetime as dt
 import inspect
 import operator
+import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -239,6 +240,7 @@ def _parse(text: str) -> ast.expr:
         raise InputError(
             f"the expression has {len(text):,} characters; the limit is {MAX_CHARACTERS:,}."
         )
+    text = re.sub("[\u00a0\u2009\u202f]", " ", text)  # spaces pasted from a term sheet
     try:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(f"(\n{text}\n)" if "\n" in text else text.strip(), mode="eval").body
