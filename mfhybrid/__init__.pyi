@@ -1,4 +1,8 @@
 from . import catalogue as catalogue
+from .analysis.crosscheck import Crosscheck as Crosscheck
+from .analysis.crosscheck import crosscheck as crosscheck
+from .analysis.roots import Solution as Solution
+from .analysis.solve import solve as solve
 from .engines.analytic.engine import Analytic as Analytic
 from .engines.copula.engine import Copula as Copula
 from .engines.pricing import price as price
@@ -29,10 +33,6 @@ from .market.underlyings import Forwards as Forwards
 from .market.underlyings import Inflation as Inflation
 from .market.underlyings import Rates as Rates
 from .numerics.expression import Expr as Expr
-from .risk.crosscheck import Crosscheck as Crosscheck
-from .risk.crosscheck import crosscheck as crosscheck
-from .risk.roots import Solution as Solution
-from .risk.solve import solve as solve
 from .trades.functions import all as all
 from .trades.functions import any as any
 from .trades.functions import exp as exp

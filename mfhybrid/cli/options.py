@@ -13,7 +13,13 @@ EngineName = Annotated[
     str,
     Option(metavar="NAME", help="copula, copula-mc, copula-quad, sde, analytic or lognormal-rate."),
 ]
-Dynamics = Annotated[str | None, Option(metavar="NAME", help="The copula's: corrected or plain.")]
+Dynamics = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="The copula's: martingale, corrected or plain. By default the trade decides.",
+    ),
+]
 Paths = Annotated[int | None, Option(metavar="N", help="Paths to draw; 65,536 by default.")]
 Tolerance = Annotated[float | None, Option(help="Stop at this relative error.")]
 Seed = Annotated[int | None, Option(metavar="N", help="Seed of the scramblings; 0 by default.")]

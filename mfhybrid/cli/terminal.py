@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from mfhybrid.cli.session import printable
 
 if TYPE_CHECKING:
-    from mfhybrid.risk.roots import Solution
+    from mfhybrid.analysis.roots import Solution
 
 
 def say(text: str = "") -> None:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -60,6 +61,12 @@ class Claim:
         used |= {c for asset in self.assets.values() for c in (asset.currency, asset.base) if c}
         ordered = [self.currency, *sorted(used - {self.currency})]
         return [currency for currency in ordered if self.market.rates[currency].smile]
+
+    @cached_property
+    def on_many_dates(self) -> list[str]:
+        """The equities and FX pairs that are observed on more than one date."""
+        dates = Counter(o.name for o in self.observables if isinstance(o, Spot))
+        return [name for name, count in dates.items() if count > 1 and self.assets[name].storable]
 
     def assumptions(self) -> list[str]:
         """What the trade and the market assume, whichever engine prices it."""

@@ -50,6 +50,13 @@ class Marginal:
         """Implied vol × √time, Black or normal."""
         return implied_deviation(self.options(strikes), self.forward, strikes, normal)
 
+    def vol_miss(self, model: "Marginal", time: float, log_weight: Table | None = None) -> float:
+        """The worst gap to `model` between the 5% and 95% quantiles, in bp of its kind of vol."""
+        strikes = self.levels(np.array([-1.645, -0.674, 0.0, 0.674, 1.645]))
+        prices = np.array([self.options(strikes), model.options(strikes, log_weight)])
+        deviations = implied_deviation(prices, self.forward, strikes, not model.log)
+        return float(np.abs(deviations[0] - deviations[1]).max() / time**0.5 * 1e4)
+
     def reciprocal(self) -> "Marginal":
         """The law of 1 / level for an investor in the other currency of an FX pair."""
         scores = Table(reweighted_scores(self.table)).inverse(-SCORES)

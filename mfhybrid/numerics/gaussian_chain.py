@@ -43,7 +43,10 @@ class GaussianChain:
         return out
 
     def covariance(self, variables: Sequence[Variable]) -> Array:
-        terms = sorted({(step, state) for variable in variables for step, state, _ in variable})
+        terms, weights = _terms(variables)
+        return np.asarray(weights @ self._between(terms) @ weights.T)
+
+    def _between(self, terms: list[tuple[int, int]]) -> Array:
         between = np.zeros((len(terms), len(terms)))
         carried = np.zeros((self.noises.shape[1], len(terms)))  # Cov(state now, each term so far)
         now = terms[0][0]
@@ -52,17 +55,18 @@ class GaussianChain:
                 carried = self.transitions[j] @ carried
             now, carried[:, row] = step, self.covariances[step, state]
             between[row, : row + 1] = between[: row + 1, row] = carried[state, : row + 1]
-        column = {term: i for i, term in enumerate(terms)}
-        weights = np.zeros((len(variables), len(terms)))
-        for row, variable in enumerate(variables):
-            for step, state, coefficient in variable:
-                weights[row, column[step, state]] += coefficient
-        return np.asarray(weights @ between @ weights.T)
+        return between
 
     def sampler(self, variables: Sequence[Variable], importance: Array) -> Sampler:
-        """Principal components for few variables; for many, a bridge, whose cost is linear."""
+        """Principal components for few variables; for many, a bridge, whose cost is linear.
+
+        The components are those of the states, each scaled to the deviation `importance[step, state]`.
+        """
         if len(variables) <= MAX_PRINCIPAL_COMPONENTS:
-            return linear_sampler(principal_components(self.covariance(variables), importance))
+            states, weights = _terms(variables)
+            between = self._between(states)
+            scales = importance[tuple(np.transpose(states))] / np.sqrt(between.diagonal())
+            return linear_sampler(weights @ principal_components(between, scales))
         terms = sorted(
             (s, k, row, c) for row, variable in enumerate(variables) for s, k, c in variable
         )
@@ -84,6 +88,17 @@ class GaussianChain:
             return draw
 
         return Sampler(steps * states, for_blocks, "Brownian bridge")
+
+
+def _terms(variables: Sequence[Variable]) -> tuple[list[tuple[int, int]], Array]:
+    """The distinct (step, state) in order, and each variable's weights on them."""
+    terms = sorted({(step, state) for variable in variables for step, state, _ in variable})
+    column = {term: i for i, term in enumerate(terms)}
+    weights = np.zeros((len(variables), len(terms)))
+    for row, variable in enumerate(variables):
+        for step, state, coefficient in variable:
+            weights[row, column[step, state]] += coefficient
+    return terms, weights
 
 
 def linear_sampler(loadings: Array) -> Sampler:

@@ -36,9 +36,13 @@ def log_conditional_mean(logs: Sequence[Table], correlation: Array, counts: Sequ
 
 def log_smoothed(log: Table, correlation: float, shift: float = 0.0) -> Array:
     """ln E[exp log(z' + shift) | z] for z on the score grid, with z' so correlated with z."""
-    spread = max(1 - correlation**2, 0.0) ** 0.5
+    return log_blurred(log, max(1 - correlation**2, 0.0) ** 0.5, correlation * SCORES + shift)
+
+
+def log_blurred(log: Table, spread: float, means: Array = SCORES) -> Array:
+    """ln E exp log(mean + spread ε) for each mean."""
     nodes, weights = gauss_hermite(12 if spread < 0.3 else 32 if spread < 0.6 else 64)
-    return _log_mean(log.cells, (correlation * SCORES + shift)[None], spread * nodes, weights)
+    return _log_mean(log.cells, means[None], spread * nodes, weights)
 
 
 @kernel

@@ -16,7 +16,7 @@ import numpy as np
 
 from mfhybrid.errors import InputError
 from mfhybrid.numerics import progress, sobol
-from mfhybrid.numerics.arrays import Array, Singles
+from mfhybrid.numerics.arrays import Array, Mask, Singles
 from mfhybrid.numerics.compiled import kernel
 from mfhybrid.numerics.elementary import exp
 
@@ -30,6 +30,10 @@ _STRETCH, _STRETCHED = 1.375, 2
 
 Worker = Callable[[Singles], Array]
 """From a block of normals (a row for each dimension) to a row of values for each output."""
+
+
+Summer = Callable[[Singles, Array], Array]
+"""From a block of normals, and weights for its first columns, to each output's weighted sum."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,24 +88,41 @@ def estimate(
     sampling: Sampling,
     total: Callable[[Array], Array] = lambda means: means.sum(axis=1),
     antithetic: bool = False,
+    minor: Mask | None = None,
 ) -> Estimate:
     """Average a worker's outputs. `worker_for(n)` makes one, with its buffers, for blocks of n.
 
     A tolerance applies to `total(means)`. With `antithetic`, the normals are pseudo-random pairs.
+    The `minor` rows get the last Sobol dimensions.
     """
+
+    def summer_for(size: int) -> Summer:
+        worker = worker_for(size)
+        return lambda normals, weights: np.einsum(
+            "ij,j->i", worker(normals)[:, : len(weights)], weights
+        )
+
     limit = sampling.paths or (MAX_PATHS_FOR_TOLERANCE if sampling.tolerance else DEFAULT_PATHS)
     limit = -(-int(limit) // SCRAMBLINGS)
     stop = min(limit, 128) if sampling.tolerance else limit
-    source = _Source(dimensions, int(sampling.seed), antithetic)
-    sums = source.sums(worker_for, 0, stop, sampling.threads)
+    source = _Source(dimensions, int(sampling.seed), antithetic, minor)
+    sums = source.sums(summer_for, 0, stop, sampling.threads)
     while sampling.tolerance and stop < limit and np.isfinite(sums).all():
         totals = total(_normalised(sums))
         error = standard_error(totals)
         if 0 < error <= sampling.tolerance * abs(totals.mean()) or (error == 0 and stop >= 2**11):
             break
         start, stop = stop, min(2 * stop, limit)
-        sums = sums + source.sums(worker_for, start, stop, sampling.threads)
+        sums = sums + source.sums(summer_for, start, stop, sampling.threads)
     return Estimate(_normalised(sums), stop * SCRAMBLINGS)
+
+
+def accumulate(summer_for: Callable[[int], Summer], dimensions: int, sampling: Sampling) -> Array:
+    """Means by scrambling, on the paths of `estimate`, of outputs too many to hold for each path."""
+    points = -(-int(sampling.paths or DEFAULT_PATHS) // SCRAMBLINGS)
+    return _normalised(
+        _Source(dimensions, int(sampling.seed), False).sums(summer_for, 0, points, sampling.threads)
+    )
 
 
 def _normalised(sums: Array) -> Array:
@@ -133,9 +154,13 @@ def sample(worker_for: Callable[[int], Worker], dimensions: int, paths: int, see
 
 
 class _Source:
-    def __init__(self, dimensions: int, seed: int, antithetic: bool) -> None:
+    def __init__(
+        self, dimensions: int, seed: int, antithetic: bool, minor: Mask | None = None
+    ) -> None:
         self.dimensions, self.antithetic = dimensions, antithetic
         self.vectors = sobol.directions(0 if antithetic else dimensions)
+        if minor is not None and len(self.vectors) == dimensions:
+            self.vectors = self.vectors[np.argsort(np.argsort(minor, kind="stable"))]
         self.keys = sobol.scramblings(seed, SCRAMBLINGS, dimensions)
 
     def block_size(self, points: int) -> int:
@@ -155,7 +180,7 @@ class _Source:
             yield normals, min(size, stop - first)
 
     def sums(
-        self, worker_for: Callable[[int], Worker], start: int, stop: int, threads: int | None
+        self, summer_for: Callable[[int], Summer], start: int, stop: int, threads: int | None
     ) -> Array:
         block = self.block_size(stop - start)
         span = block * max(_TASK_VARIATES // (block * max(self.dimensions, 8)), 1)
@@ -163,8 +188,8 @@ class _Source:
         own = threading.local()
 
         def run(task: tuple[int, int]) -> Array:
-            if not hasattr(own, "worker"):
-                own.worker = worker_for(block)
+            if not hasattr(own, "summer"):
+                own.summer = summer_for(block)
             total: Array | float = 0.0
             weights, weight = np.empty(block), 0.0
             for normals, count in self.blocks(task[0], task[1], min(task[1] + span, stop), block):
@@ -172,7 +197,7 @@ class _Source:
                     normals, 0 if self.antithetic else min(self.dimensions, _STRETCHED), weights
                 )
                 with np.errstate(all="ignore"):
-                    total += np.einsum("ij,j->i", own.worker(normals)[:, :count], weights[:count])
+                    total += own.summer(normals, weights[:count])
                 weight += weights[:count].sum()
             return np.append(total, weight)
 

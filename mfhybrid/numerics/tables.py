@@ -24,7 +24,7 @@ class Table:
         self.values = np.ascontiguousarray(values, dtype=np.float64)
         self.start = float(start)
         self.scale = (len(values) - 1) / float(stop - start)
-        self.cells = _cells(self.values)
+        self.cells = cells_of(self.values)
 
     @property
     def grid(self) -> Array:
@@ -32,12 +32,14 @@ class Table:
 
     def __call__(self, x: Values) -> Array:
         points = np.asarray(x, dtype=np.float64)
-        return _evaluate(self.cells, self.start, self.scale, points.ravel()).reshape(points.shape)
+        return values_at(self.cells, self.start, self.scale, points.ravel()).reshape(points.shape)
 
     def inverse(self, y: Values) -> Array:
         """Where an increasing table takes the values `y`: ±40 spans away if it never does."""
         levels = np.asarray(y, dtype=np.float64)
-        return self.start + _invert(self.cells, levels.ravel()).reshape(levels.shape) / self.scale
+        return (
+            self.start + positions_of(self.cells, levels.ravel()).reshape(levels.shape) / self.scale
+        )
 
     def slopes(self) -> Array:
         """The derivative at each node."""
@@ -58,7 +60,7 @@ def lookup(cells: Array, first: int, count: int, start: float, scale: float, x: 
 
 
 @kernel
-def _cells(y: Array) -> Array:
+def cells_of(y: Array) -> Array:
     """Four polynomial coefficients for each cell, with a straight cell before and after."""
     n = len(y)
     slopes = np.empty(n)
@@ -87,7 +89,7 @@ def _cells(y: Array) -> Array:
 
 
 @kernel
-def _evaluate(cells: Array, start: float, scale: float, x: Array) -> Array:
+def values_at(cells: Array, start: float, scale: float, x: Array) -> Array:
     out = np.empty(len(x))
     for i in range(len(x)):
         out[i] = lookup(cells, 0, len(cells) // 4, start, scale, x[i])
@@ -95,7 +97,7 @@ def _evaluate(cells: Array, start: float, scale: float, x: Array) -> Array:
 
 
 @kernel
-def _invert(cells: Array, levels: Array) -> Array:
+def positions_of(cells: Array, levels: Array) -> Array:
     """Grid positions of `levels`: bisection for the cell, then safeguarded Newton within it."""
     count = len(cells) // 4
     out = np.empty(len(levels))

@@ -1,8 +1,8 @@
 """A cross-check as text."""
 
+from mfhybrid.analysis.crosscheck import Crosscheck
 from mfhybrid.engines.result import decimals
 from mfhybrid.report.text_table import TextTable
-from mfhybrid.risk.crosscheck import Crosscheck
 
 
 def crosscheck_table(check: Crosscheck) -> TextTable:

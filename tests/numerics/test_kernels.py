@@ -112,7 +112,7 @@ def test_samplers_have_the_covariance_of_brownian_motion(steps):
         times, np.tile(np.eye(2), (steps, 1, 1)), np.diff(times, prepend=0)[:, None, None] * rho
     )
     sampler = chain.sampler(
-        [((j, k, 1.0),) for j in range(steps) for k in range(2)], np.ones(2 * steps)
+        [((j, k, 1.0),) for j in range(steps) for k in range(2)], np.ones((steps, 2))
     )
     loadings = sampler.for_blocks(2 * steps)(np.eye(2 * steps, dtype=np.float32))
     assert loadings @ loadings.T == pytest.approx(

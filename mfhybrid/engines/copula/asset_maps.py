@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mfhybrid.engines.claim import Claim
+from mfhybrid.engines.copula.bass_dates import is_gaussian
 from mfhybrid.engines.copula.convexity import CorrectedMap, corrected_map
 from mfhybrid.engines.copula.drivers import Drivers
 from mfhybrid.engines.copula.martingale import EDGE_TOLERANCE, solve_scale
@@ -70,21 +71,25 @@ def is_martingale(asset: Asset, claim: Claim, smile: Marginal) -> bool:
 
 def calibrate_assets(
     claim: Claim,
-    timeline: Timeline,
+    dates: dict[str, list[int]],
     drivers: Drivers,
     numeraire: Numeraire | None,
     miss: RatioMiss | None,
 ) -> AssetMaps:
     """With `miss`, the function whose root corrects a step, equities and FX are corrected."""
     found = AssetMaps(claim, numeraire, np.ones(drivers.chain.noises.shape[:2]))
-    for name, steps in asset_steps(claim, timeline).items():
+    for name, steps in dates.items():
         asset = claim.assets[name]
         with located(f"{claim.market.source}: "):
-            smiles = {step: asset.marginal(float(timeline.times[step])) for step in steps}
+            smiles = dict(
+                zip(steps, asset.marginals(drivers.chain.times[steps].tolist()), strict=True)
+            )
         found.notes += [
             f"{asset.quoted_name}: {note}" for smile in smiles.values() for note in smile.notes
         ]
-        correct = miss is not None and len(steps) > 1 and asset.storable
+        correct = (
+            miss is not None and len(steps) > 1 and asset.storable and not is_gaussian(claim, asset)
+        )
         if correct and not is_martingale(asset, claim, smiles[steps[0]]):
             correct = False
             found.notes.append(

@@ -6,30 +6,19 @@ from typing import Any
 import numpy as np
 
 from mfhybrid.engines.copula.asset_maps import is_martingale
+from mfhybrid.engines.copula.bass_diagnostics import diagnose_path, repairs
 from mfhybrid.engines.copula.martingale import ratio_miss
 from mfhybrid.engines.copula.model import CopulaModel, observed_rates
 from mfhybrid.engines.copula.numeraire import Numeraire
 from mfhybrid.engines.observables import Rate
-from mfhybrid.market.formulas import implied_deviation
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.smiles.quoted import QuotedCube
 from mfhybrid.numerics.normal import MASSES, POINTS
 from mfhybrid.numerics.tables import Table
 from mfhybrid.numerics.thinning import spread_over
 
-_CHECKED_SCORES = np.array([-1.645, -0.674, 0.0, 0.674, 1.645])
 _MOST_PAIRED_DATES = 8
 _SECOND_RATE_TOLERANCE = 5.0  # normal-vol bp
-
-
-def vol_miss(
-    smile: Marginal, model: Marginal, log_density: Table | None, time: float, normal: bool
-) -> float:
-    """The worst gap in implied vol, in bp, between the 5% and 95% quantiles."""
-    strikes = smile.levels(_CHECKED_SCORES)
-    prices = np.array([smile.options(strikes), model.options(strikes, log_density)])
-    deviations = implied_deviation(prices, smile.forward, strikes, normal)
-    return float(np.abs(deviations[0] - deviations[1]).max() / time**0.5 * 1e4)
 
 
 def rate_miss(numeraire: Numeraire, rate: Rate) -> float:
@@ -37,12 +26,15 @@ def rate_miss(numeraire: Numeraire, rate: Rate) -> float:
     annuity -= np.log(np.exp(Table(annuity)(POINTS)) @ MASSES)
     values = np.maximum.accumulate(numeraire.rate(rate))
     model = Marginal(smile.forward, Table(values - smile.forward), log=False)
-    return vol_miss(smile, model, Table(annuity), rate.time, normal=True)
+    return smile.vol_miss(model, rate.time, Table(annuity))
 
 
 def remarks(model: CopulaModel) -> tuple[list[str], list[str]]:
-    """Notes and warnings on the rate smiles: their distance from the quotes, and second rates."""
+    """Notes and warnings on repaired steps, on rate smiles' distance from quotes, and on second rates."""
     notes, warnings = list[str](), list[str]()
+    for name, path in model.paths.items():
+        mild, grave = repairs(model.claim.assets[name].quoted_name, path, model.timeline.times)
+        notes, warnings = notes + mild, warnings + grave
     for currency, numeraire in model.numeraires.items():
         if not (calibrated := [c.rate for c in numeraire.calibrated.values()]):
             continue
@@ -98,6 +90,8 @@ def _rates(model: CopulaModel, numeraire: Numeraire) -> dict[str, Any]:
 
 
 def _asset(model: CopulaModel, name: str) -> dict[str, Any]:
+    if name in model.paths:
+        return diagnose_path(model.paths[name], model.timeline.times)
     maps, times, asset = model.assets.maps[name], model.timeline.times, model.claim.assets[name]
     steps, dates = list(maps), []
     for step in spread_over(steps):
@@ -107,7 +101,7 @@ def _asset(model: CopulaModel, name: str) -> dict[str, Any]:
         dates.append({
             "time": time,
             "forward_miss": (mean - mapped.forward) / (abs(mapped.forward) or 1.0),
-            "vol_miss_bp": vol_miss(found.smile, mapped, density, time, not mapped.log),
+            "vol_miss_bp": found.smile.vol_miss(mapped, time, density),
             "step_scale": float(model.assets.scales[step, model.drivers.index[name]]),
         })  # fmt: skip
     pairs: list[tuple[int, int]] = []

@@ -22,6 +22,22 @@ from mfhybrid.numerics.gaussian_chain import GaussianChain, Variable
 
 
 @dataclass(frozen=True, eq=False)
+class Innovation:
+    """What one state adds between two steps, beyond what was expected, scaled to unit variance.
+
+    `noises` is the covariance of what all the states add.
+    """
+
+    variable: Variable
+    state: int
+    deviation: float
+    noises: Array
+
+    def covariance(self, state: int) -> float:
+        return float(self.noises[self.state, state]) / self.deviation
+
+
+@dataclass(frozen=True, eq=False)
 class Drivers:
     """A chain whose states are the rates, then the assets, then the integrals of some rates."""
 
@@ -43,6 +59,16 @@ class Drivers:
     def score(self, name: str, step: int) -> Variable:
         k = self.index[name]
         return ((step, k, 1 / float(self.deviations[step, k])),)
+
+    def innovation(self, name: str, early: int, late: int) -> Innovation:
+        k, chain = self.index[name], self.chain
+        move, noises = chain.transitions[early + 1], chain.noises[early + 1]
+        for j in range(early + 2, late + 1):
+            step = chain.transitions[j]
+            move, noises = step @ move, step @ noises @ step.T + chain.noises[j]
+        deviation = max(float(noises[k, k]), 1e-40) ** 0.5
+        expected = [(early, i, -c / deviation) for i, c in enumerate(move[k].tolist()) if c]
+        return Innovation(((late, k, 1 / deviation), *expected), k, deviation, noises)
 
     def scaled(self, scales: Array) -> "Drivers":
         """The drivers with each step of each state multiplied by `scales[step, state]`."""

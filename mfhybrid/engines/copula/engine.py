@@ -29,20 +29,23 @@ class Copula(Sampling):
     One Gaussian driver moves each underlying, so a currency's curve has one factor.
 
     method: "quad", "mc", or "auto" for quadrature where the trade allows it.
-    dynamics: "corrected" gives the ratio of adjacent dates its no-arbitrage mean; "plain" does not.
-    correction: how that mean is integrated: "hermite", or the paper's "fft".
+    dynamics: how an equity or FX rate moves between dates. "martingale" takes Bass steps;
+        "corrected" only gives the ratio of adjacent dates its no-arbitrage mean; "plain" does
+        neither. "auto" is "martingale" if the trade observes one on several dates, unless the
+        market gives copula or rank correlations, and "corrected" otherwise.
+    correction: how the corrected mean is integrated: "hermite", or the paper's "fft".
     rates: "markov-functional", or the paper's shortcuts "constant-yield" and "lognormal-proxy".
     """
 
     method: str = "auto"
-    dynamics: str = "corrected"
+    dynamics: str = "auto"
     correction: str = "hermite"
     rates: str = "markov-functional"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("method", self.method, ("auto", "mc", "quad"))
-        check_choice("dynamics", self.dynamics, ("corrected", "plain"))
+        check_choice("dynamics", self.dynamics, ("auto", "martingale", "corrected", "plain"))
         check_choice("correction", self.correction, _CORRECTIONS)
         check_choice("rates", self.rates, _NUMERAIRES)
 
@@ -50,11 +53,22 @@ class Copula(Sampling):
     def name(self) -> str:
         return "copula" if self.method == "auto" else f"copula-{self.method}"
 
+    def dynamics_for(self, claim: Claim) -> str:
+        if self.dynamics != "auto":
+            return self.dynamics
+        terminal = (
+            claim.market.correlation.kind != "instantaneous"
+            and len(claim.assets) + len(claim.random_rates) > 1
+        )
+        paper = self.correction != "hermite" or self.rates != "markov-functional"
+        return "martingale" if claim.on_many_dates and not (terminal or paper) else "corrected"
+
     def model(self, claim: Claim) -> CopulaModel:
         return build(
             claim,
-            _CORRECTIONS[self.correction] if self.dynamics == "corrected" else None,
+            _CORRECTIONS[self.correction] if self.dynamics != "plain" else None,
             _NUMERAIRES[self.rates],
+            self.dynamics_for(claim) == "martingale",
         )
 
     def value(self, claim: Claim) -> Valuation:
@@ -68,5 +82,9 @@ class Copula(Sampling):
         valuation.notes += model.notes + notes
         valuation.warnings += model.warnings + warnings
         method = valuation.details
-        valuation.details = lambda: {"dynamics": self.dynamics, **method(), **diagnose(model)}
+        valuation.details = lambda: {
+            "dynamics": self.dynamics_for(claim),
+            **method(),
+            **diagnose(model),
+        }
         return valuation

@@ -30,11 +30,10 @@ class Integrand:
         self.program = Program(outputs, self.rows)
 
     def sampler(self) -> Sampler:
-        times = self.drivers.chain.times
-        importance = np.array(
-            [times[v[0][0]] ** 0.5 if len(v) == 1 else 0.05 for v in self.variables]
+        weights = [0.05 if name.startswith("∫") else 1.0 for name in self.drivers.names]
+        return self.drivers.chain.sampler(
+            self.variables, np.outer(self.drivers.chain.times**0.5, weights)
         )
-        return self.drivers.chain.sampler(self.variables, importance)
 
     def worker(self, sampler: Sampler, size: int) -> Worker:
         draw, out = sampler.for_blocks(size), np.empty((len(self.outputs), size))

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfhybrid.engines.claim import Claim
-from mfhybrid.engines.copula.asset_maps import AssetMaps, RatioMiss, calibrate_assets
+from mfhybrid.engines.copula.asset_maps import AssetMaps, RatioMiss, asset_steps, calibrate_assets
+from mfhybrid.engines.copula.bass_dates import bass_dates, route
+from mfhybrid.engines.copula.bass_paths import BassPath, bass_paths
 from mfhybrid.engines.copula.drivers import Drivers, gaussian_drivers
 from mfhybrid.engines.copula.numeraire import CURVE_TOLERANCE, Numeraire
 from mfhybrid.engines.copula.terminal_correlation import match_terminal
@@ -13,6 +15,7 @@ from mfhybrid.engines.copula.timeline import Timeline, timeline_of
 from mfhybrid.engines.observables import Growth, Rate
 from mfhybrid.errors import located
 from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.reuse import reused
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,13 +25,23 @@ class CopulaModel:
     drivers: Drivers
     numeraires: dict[str, Numeraire]
     assets: AssetMaps
+    paths: dict[str, BassPath]
     notes: list[str]
     warnings: list[str]
 
 
-def build(claim: Claim, miss: RatioMiss | None, method: type[Numeraire]) -> CopulaModel:
-    """Calibrate the model. `miss` is the form of the martingale correction, or None for none."""
+def build(claim: Claim, miss: RatioMiss | None, method: type[Numeraire], bass: bool) -> CopulaModel:
+    """Calibrate the model. `miss` is the form of the martingale correction, or None for none.
+
+    With `bass`, equities and FX on several dates move by Bass maps where they can.
+    """
     timeline = timeline_of(claim)
+    dates = asset_steps(claim, timeline)
+    stepped, notes = bass_dates(claim, dates) if bass else ({}, [])
+    dates |= {name: steps[:1] for name, steps in stepped.items()}
+    for name, steps in stepped.items():  # a lognormal pair still weights the first date's map
+        for pair in route(claim, claim.assets[name]):
+            dates[pair.name] = sorted({*dates[pair.name], steps[0]})
     correlation = claim.market.correlations([*claim.random_rates, *claim.assets])
     instantaneous = claim.market.correlation.kind == "instantaneous"
     brownian = correlation if instantaneous else np.ones_like(correlation)
@@ -36,7 +49,7 @@ def build(claim: Claim, miss: RatioMiss | None, method: type[Numeraire]) -> Copu
     numeraires = {c: _numeraire(claim, timeline, drivers, c, method) for c in claim.random_rates}
 
     def fit(trial: Drivers) -> tuple[AssetMaps, Array]:
-        maps = calibrate_assets(claim, timeline, trial, numeraires.get(claim.currency), miss)
+        maps = calibrate_assets(claim, dates, trial, numeraires.get(claim.currency), miss)
         return maps, maps.scales
 
     if instantaneous:
@@ -44,7 +57,29 @@ def build(claim: Claim, miss: RatioMiss | None, method: type[Numeraire]) -> Copu
     else:
         last = timeline.step[max(claim.known_at)]
         drivers, assets, warnings = match_terminal(drivers, correlation, last, fit)
-    notes = drivers.notes + assets.notes
+    drivers = drivers.scaled(assets.scales)
+    paths = bass_paths(claim, drivers, assets, stepped)
+    notes += drivers.notes + assets.notes
+    for name, path in paths.items():
+        notes += [
+            f"{claim.assets[name].quoted_name}: {note}"
+            for smile in path.smiles.values()
+            for note in smile.notes
+        ]
+    for name in paths:
+        if (
+            claim.currency in numeraires
+            and abs(claim.market.correlations([name, claim.currency])[0, 1]) > 0.99
+        ):
+            notes.append(
+                f"{name}: it is so closely tied to the rate that its vanillas may be some vol bp off."
+            )
+    if paths and not instantaneous and len(correlation) > 1:
+        warnings.append(
+            f'under martingale dynamics the "{claim.market.correlation.kind}" correlations hold for'
+            ' the drivers, and only roughly for the levels. Use kind = "instantaneous", or'
+            ' dynamics = "corrected".'
+        )
     for currency, numeraire in numeraires.items():
         notes += [
             f"{currency}: {note}" for c in numeraire.calibrated.values() for note in c.smile.notes
@@ -57,9 +92,7 @@ def build(claim: Claim, miss: RatioMiss | None, method: type[Numeraire]) -> Copu
                 " smile avoids that."
             )
     warnings += drivers.warnings + assets.warnings
-    return CopulaModel(
-        claim, timeline, drivers.scaled(assets.scales), numeraires, assets, notes, warnings
-    )
+    return CopulaModel(claim, timeline, drivers, numeraires, assets, paths, notes, warnings)
 
 
 def observed_rates(claim: Claim, currency: str) -> list[Rate]:
@@ -82,4 +115,13 @@ def _numeraire(
     }
     deviations = drivers.deviations[:, drivers.index[currency]]
     with located(f"{claim.market.source}: rates.{currency}.smile: "):
-        return method(claim.market.rates[currency], timeline, deviations, observed, currency)
+        rates = claim.market.rates[currency]
+        key = (
+            method,
+            rates,
+            currency,
+            timeline.times.tobytes(),
+            deviations.tobytes(),
+            *observed.values(),
+        )
+        return reused(key, lambda: method(rates, timeline, deviations, observed, currency))

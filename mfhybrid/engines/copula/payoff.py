@@ -42,6 +42,8 @@ def discount_factors(model: CopulaModel) -> list[Operand]:
 
 def level(model: CopulaModel, seen: Observable) -> Operand:
     step = model.timeline.step[seen.time]
+    if isinstance(seen, Spot) and (path := model.paths.get(seen.name)):
+        return path.smiles[step].forward * apply("exp", path.logs[step])
     if isinstance(seen, Spot):
         found = model.assets.maps[seen.name][step]
         score, forward = leaf(model.drivers.score(seen.name, step)), found.smile.forward

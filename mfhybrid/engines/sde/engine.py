@@ -86,12 +86,16 @@ class SDE(Sampling):
 
             return work
 
+        integrals = np.isin(
+            np.arange(factors), len(steps.kinds) + 1 + 2 * np.arange(steps.accrued.shape[1])
+        )
         found = estimate(
             worker_for,
             factors * count,
             self,
             lambda means: means[:, :flows].sum(axis=1),
             antithetic,
+            np.tile(integrals, count),
         )
         valuation = sampled_valuation("sde", found.means[:, :flows], found.paths, self)
         details = {"steps": count, "measure": self.measure, "scheme": self.scheme}

@@ -7,7 +7,6 @@ from typing import Any
 from mfhybrid.engines.analytic.engine import Analytic
 from mfhybrid.engines.claim import Claim, place
 from mfhybrid.engines.copula.engine import Copula
-from mfhybrid.engines.observables import Spot
 from mfhybrid.engines.pricing import Engine, quiet_price
 from mfhybrid.engines.result import Result
 from mfhybrid.engines.sde.engine import SDE
@@ -77,7 +76,7 @@ def crosscheck(
     # Independent errors need other scramblings than the copula's.
     sampling["seed"] = (seed + 1) % 2**64
     others: dict[str, tuple[Engine, list[str]]] = {}
-    if _on_many_dates(claim):
+    if claim.on_many_dates:
         for dynamics, cause in _DYNAMICS.items():
             if dynamics != base.diagnostics["dynamics"]:
                 others[f"copula, {dynamics}"] = Copula(dynamics=dynamics, **sampling), [cause]
@@ -93,6 +92,7 @@ def crosscheck(
 
 
 _DYNAMICS = {
+    "martingale": "martingale dynamics meet copula or rank correlations only roughly",
     "corrected": "corrected dynamics are a martingale only on average, between adjacent dates",
     "plain": "plain dynamics are not a martingale",
 }
@@ -110,13 +110,6 @@ def _opinion(label: str, result: Result, base: Result, differences: list[str]) -
     return Opinion(label, result, gap, gap / error if error else 0.0, verdict, tuple(differences))
 
 
-def _on_many_dates(claim: Claim) -> list[str]:
-    names = [o.name for o in claim.observables if isinstance(o, Spot)]
-    return [
-        name for name, asset in claim.assets.items() if asset.storable and names.count(name) > 1
-    ]
-
-
 def _against_sde(claim: Claim) -> list[str]:
     market, found = claim.market, []
     for currency in claim.random_rates:
@@ -126,7 +119,7 @@ def _against_sde(claim: Claim) -> list[str]:
             )
     for name, asset in claim.assets.items():
         if asset.storable and not isinstance(asset.smile, Black):
-            if name in _on_many_dates(claim):
+            if name in claim.on_many_dates:
                 found.append(
                     f"local vol moves {name} between its dates, so its forward smile is not the"
                     " copula's"

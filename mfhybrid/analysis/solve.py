@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from mfhybrid.analysis.roots import Solution, find_input
 from mfhybrid.engines.pricing import Engine, engine_for, naming, quiet_price
 from mfhybrid.errors import InputError, suggestion
 from mfhybrid.market.market import Market
-from mfhybrid.risk.roots import Solution, find_input
 from mfhybrid.trades.trade import Trade
 
 

@@ -1,0 +1,80 @@
+"""Smoothing by a standard normal, on a uniform grid."""
+
+import numpy as np
+from scipy.special import log_ndtr, ndtri_exp
+
+from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.compiled import kernel
+from mfhybrid.numerics.elementary import exp
+from mfhybrid.numerics.tables import Table, lookup
+
+_REACH = 8.5
+
+# ln Φ(z) for z from -36 to 12, and the score of the probability exp(-r² / 2) for r from 0.75 to 36.75.
+TAIL_CELLS: Array = np.concatenate([
+    Table(log_ndtr(np.linspace(-36, 12, 2305))).cells,
+    Table(ndtri_exp(-np.linspace(0.75, 36.75, 2305) ** 2 / 2)).cells,
+])  # fmt: skip
+
+
+def heat_weights(spacing: float) -> Array:
+    """The weights of a standard normal on a grid. On a coarse one they match six moments."""
+    if spacing > 1:
+        powers = np.arange(-3.0, 4) ** np.arange(7)[:, None]
+        return np.linalg.solve(powers, np.array([1, 0, 1, 0, 3, 0, 15]) / spacing ** np.arange(7))
+    half = int(_REACH / spacing) + 1
+    weights = np.exp(-0.5 * (spacing * np.arange(-half, half + 1)) ** 2)
+    return weights / weights.sum()
+
+
+@kernel
+def extended(values: Array, half: int) -> Array:
+    """`values`, continued in a straight line for `half` nodes at each end."""
+    n = len(values)
+    out = np.empty(n + 2 * half)
+    for i in range(n):
+        out[half + i] = values[i]
+    for i in range(1, half + 1):
+        out[half - i] = values[0] - i * (values[1] - values[0])
+        out[half + n - 1 + i] = values[n - 1] + i * (values[n - 1] - values[n - 2])
+    return out
+
+
+@kernel
+def smoothed(padded: Array, weights: Array) -> Array:
+    """Σ weights[k] padded[i + k], wherever all the weights fit."""
+    out = np.zeros(len(padded) - len(weights) + 1)
+    for k in range(len(weights)):
+        weight, part = weights[k], padded[k:]
+        for i in range(len(out)):
+            out[i] += weight * part[i]
+    return out
+
+
+@kernel
+def smoothed_logs(logs: Array, weights: Array) -> Array:
+    """ln E exp f(x + ε), for an increasing f."""
+    levels = extended(logs, len(weights) // 2)
+    for i in range(len(levels)):
+        levels[i] = exp(min(max(levels[i], -650.0), 650.0))
+    out = smoothed(levels, weights)
+    for i in range(len(out)):
+        out[i] = max(np.log(max(out[i], 1e-300)), out[i - 1] + 1e-12 if i else -700.0)
+    return out
+
+
+@kernel
+def smoothed_scores(scores: Array, weights: Array, tails: Array) -> Array:
+    """The normal scores of X + ε on the grid, from those of X. `tails` is `TAIL_CELLS`."""
+    z = extended(scores, len(weights) // 2)
+    count, below, above = len(tails) // 8, np.empty(len(z)), np.empty(len(z))
+    for i in range(len(z)):
+        at = min(max(z[i], -35.0), 35.0)
+        nearer = exp(lookup(tails, 0, count, -36.0, 48.0, -abs(at)))
+        below[i], above[i] = (nearer, 1 - nearer) if at < 0 else (1 - nearer, nearer)
+    out, above = smoothed(below, weights), smoothed(above, weights)
+    for i in range(len(out)):
+        r = np.sqrt(-2 * np.log(max(min(out[i], above[i]), 1e-280)))
+        score = lookup(tails, 4 * count, count, 0.75, 64.0, r)
+        out[i] = max(score if out[i] < above[i] else -score, out[i - 1] + 1e-9 if i else -40.0)
+    return out

@@ -1,0 +1,179 @@
+"""Bass maps: vanillas, the martingale property, and local vol as the second opinion."""
+
+import dataclasses
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import mfhybrid as mf
+from tests.cases import (
+    ROWS,
+    STEEP,
+    black,
+    one_equity,
+    path_dependent,
+    paying,
+    reference_market,
+    reference_trade,
+    value,
+    vol_misses,
+    within_errors,
+)
+from tests.properties.strategies import markets
+
+QUARTERS = mf.every(0.25, 5, 0.25)
+QUINTILES = [-0.8416, -0.2533, 0.2533, 0.8416]
+
+
+def fx_smile_market():
+    return dataclasses.replace(
+        reference_market("smiles"), fx={"EURUSD": mf.FX(1.1, mf.SSVI(0.1, -0.3, 0.8))}
+    )
+
+
+@pytest.mark.parametrize(("market", "trade", "exact"), ROWS)
+def test_the_reference_values_hold(market, trade, exact):
+    result = mf.price(
+        reference_trade(trade), reference_market(market), dynamics="martingale", paths=2**18
+    )
+    assert within_errors(result, exact, 1e-6 if market == "gaussian" else 1e-5)
+
+
+def test_bass_steps_on_a_flat_smile_are_hull_white_and_black():
+    """SSVI without curvature is flat, but takes the whole calibration."""
+    market = reference_market("gaussian")
+    flat = {
+        n: dataclasses.replace(e, smile=mf.SSVI(e.smile.vol, 0, 0))
+        for n, e in market.equity.items()
+    }
+    for trade in ("geometric-asian", "forward-ratio"):
+        result = mf.price(
+            reference_trade(trade), dataclasses.replace(market, equity=flat), paths=2**19
+        )
+        assert "rounds" in result.diagnostics["assets"]["SPX"]["dates"][0]
+        assert within_errors(result, next(r[2] for r in ROWS if r[:2] == ("gaussian", trade)), 1e-5)
+
+
+@pytest.mark.parametrize("name", ["SPX", "SX5E", "EURUSD"])
+def test_vanillas_reprice_within_one_vol_bp(name):
+    misses = vol_misses(fx_smile_market(), name, mf.every(0.5, 5, 0.5), [-1.6, 0, 1.6], paths=2**22)
+    assert np.abs(misses).max() < 1
+
+
+def test_vanillas_reprice_on_the_real_market(real_market):
+    misses = vol_misses(real_market, "SPX", QUARTERS, [-1.6, 0, 1.6], paths=2**23)
+    assert np.abs(misses).max() < 1
+
+
+def gains(market, name, dates, early, late):
+    """What holding the asset earns in each quintile of its level and of the rate, per unit held."""
+    asset = market.assets[name]
+
+    def held(t):
+        pair = 1 if asset.currency == "USD" else mf.spot("EURUSD", t) / mf.spot("EURUSD", 0)
+        return pair * mf.spot(name, t) / (asset.forward(t) * asset.curve.discount(t))
+
+    rates, level, rate = market.rates["USD"], mf.spot(name, early), mf.rate("USD", early, 0.25)
+    forward = 4 * (rates.curve.discount(early) / rates.curve.discount(early + 0.25) - 1)
+    flows = [mf.Flow(dates[-1], 0 * mf.sum(mf.spot(name, t) for t in dates))]
+    rate_smile = mf.Normal(0.006) if not rates.smile.for_assets else rates.smile
+    for seen, law in ((level, asset.marginal(early)), (rate, rate_smile.marginal(early, forward))):
+        edges = [-1e9, *law.levels(np.array(QUINTILES)).tolist(), 1e9]
+        for low, high in itertools.pairwise(edges):
+            inside = (seen > low) & (seen <= high)
+            flows += [mf.Flow(late, inside * held(late)), mf.Flow(early, inside * held(early))]
+    values = np.array(
+        [f.value for f in mf.price(mf.Trade("USD", flows), market, paths=2**23).flows[1:]]
+    )
+    return values[::2] / values[1::2] - 1
+
+
+@settings(max_examples=6)
+@given(
+    markets(),
+    st.sampled_from(["A", "B", "EURUSD"]),
+    st.sets(st.integers(1, 20), min_size=3, max_size=4),
+    st.data(),
+)
+def test_the_deflated_asset_is_a_martingale_in_every_quintile(market, name, quarters, data):
+    dates = sorted(q / 4 for q in quarters)
+    early, late = sorted(data.draw(st.sets(st.sampled_from(dates), min_size=2, max_size=2)))
+    assert np.abs(gains(market, name, dates, early, late)).max() < 5e-4
+
+
+def test_the_real_market_is_a_martingale_in_every_quintile(real_market):
+    level, rate = mf.spot("SPX", 2), mf.rate("USD", 2, 0.25)
+    asset, flows = real_market.assets["SPX"], []
+    for inside in (level < 4300, level > 5900, rate < 0.02, rate > 0.045):
+        flows += [
+            mf.Flow(t, inside * mf.spot("SPX", t) / (asset.forward(t) * asset.curve.discount(t)))
+            for t in (5, 2)
+        ]
+    flows.append(mf.Flow(5, 0 * (mf.spot("SPX", 1) + mf.spot("SPX", 3))))
+    values = np.array(
+        [f.value for f in mf.price(mf.Trade("USD", flows), real_market, paths=2**23).flows[:-1]]
+    )
+    assert np.abs(values[::2] / values[1::2] - 1).max() < 5e-4
+
+
+@pytest.mark.parametrize("product", list(path_dependent()))
+def test_path_dependent_trades_are_within_one_percent_of_local_vol(product):
+    market, trade = one_equity(rate_smile=mf.HullWhite(0.01), spot=1), path_dependent()[product]
+    local = mf.price(trade, market, "sde", paths=2**17, bias=False)
+    assert mf.price(trade, market, paths=2**17).value == pytest.approx(local.value, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("product", "expected"), [("asian", 0.10667), ("cliquet", 0.08631), ("barrier", 0.14664)]
+)
+def test_the_published_bass_column_holds(product, expected):
+    result = mf.price(path_dependent()[product], one_equity(STEEP, 0, spot=1, q=0), paths=2**18)
+    assert result.value == pytest.approx(expected, rel=0.004)
+
+
+def test_a_smile_that_narrows_is_repaired_and_named():
+    """The variance stands still from 2 to 3 years, while the rate adds to it."""
+    smile = mf.SSVI([0.2, 0.2 * (2 / 3) ** 0.5], -0.5, 0.5, times=[2, 3])
+    market = one_equity(smile, rate_smile=mf.HullWhite(0.01), q=0)
+    with pytest.warns(mf.PriceWarning) as caught:
+        ratio = value(3, mf.spot("S", 3) / mf.spot("S", 2), market)
+    assert any(
+        "not wider" in str(w.message) and "time 3 from strike" in str(w.message) for w in caught
+    )
+    assert ratio == pytest.approx(np.exp(-0.08), rel=1e-4)
+
+
+@pytest.mark.parametrize("dates", [(1 / 365, 5), (5, 5 + 1 / 365), (10, 30)])
+def test_very_short_and_very_long_steps_reprice(dates):
+    market = one_equity(mf.Black(0.25), rate_smile=mf.Normal(0.007), q=0)
+    early, late = dates
+    call = mf.maximum(0, mf.spot("S", late) - 120) + 0 * mf.spot("S", early)
+    exact = np.exp(-0.04 * late) * black(100 * np.exp(0.04 * late), 120, 0.25 * late**0.5)
+    assert within_errors(
+        mf.price(paying(late, call), market, "copula-mc", paths=2**19), exact, 1e-4
+    )
+
+
+def test_the_price_is_smooth_in_the_inputs():
+    vols, trade = np.linspace(0.2, 0.202, 9), path_dependent()["asian"]
+    prices = [
+        mf.price(
+            trade,
+            one_equity(mf.SSVI(v, -0.7, 0.6, 0.45), rate_smile=mf.Normal(0.008), spot=1),
+            paths=2**12,
+        ).value
+        for v in vols
+    ]
+    assert np.abs(np.diff(prices, 2)).max() < 2e-3 * np.diff(prices).mean()
+
+
+def test_it_is_the_default_on_several_dates_and_says_where_it_cannot_be():
+    market, two = reference_market("smiles"), mf.spot("SX5E", 1) + mf.spot("SX5E", 2)
+    assert mf.price(paying(2, two), market).diagnostics["dynamics"] == "martingale"
+    assert mf.price(paying(2, mf.spot("SPX", 2)), market).diagnostics["dynamics"] == "corrected"
+    rates = {**market.rates, "EUR": mf.Rates(mf.Curve.flat(0.02), mf.Normal(0.006))}
+    notes = mf.price(paying(2, two), dataclasses.replace(market, rates=rates)).notes
+    assert any("SX5E: its dynamics are the corrected ones" in note for note in notes)
