@@ -1,7 +1,19 @@
 from . import catalogue as catalogue
+from . import plots as plots
+from .analysis.book import Book as Book
+from .analysis.book import book as book
+from .analysis.bounds import Bounds as Bounds
+from .analysis.bounds import bounds as bounds
 from .analysis.crosscheck import Crosscheck as Crosscheck
 from .analysis.crosscheck import crosscheck as crosscheck
+from .analysis.greeks import Risk as Risk
+from .analysis.greeks import risk as risk
 from .analysis.roots import Solution as Solution
+from .analysis.scenarios import Ladder as Ladder
+from .analysis.scenarios import Scenarios as Scenarios
+from .analysis.scenarios import implied_correlation as implied_correlation
+from .analysis.scenarios import ladder as ladder
+from .analysis.scenarios import scenarios as scenarios
 from .analysis.solve import solve as solve
 from .engines.analytic.engine import Analytic as Analytic
 from .engines.copula.engine import Copula as Copula
@@ -14,6 +26,7 @@ from .errors import PriceWarning as PriceWarning
 from .errors import UnsupportedError as UnsupportedError
 from .files.market_file import load_market as load_market
 from .files.market_writer import save_market as save_market
+from .files.scenario_file import load_scenarios as load_scenarios
 from .files.trade_file import load_trade as load_trade
 from .files.trade_file import save_trade as save_trade
 from .market.correlation import Correlation as Correlation
@@ -33,6 +46,7 @@ from .market.underlyings import Forwards as Forwards
 from .market.underlyings import Inflation as Inflation
 from .market.underlyings import Rates as Rates
 from .numerics.expression import Expr as Expr
+from .report.page import save_report as save_report
 from .trades.functions import all as all
 from .trades.functions import any as any
 from .trades.functions import exp as exp

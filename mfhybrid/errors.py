@@ -26,6 +26,18 @@ def located(place: str) -> Iterator[None]:
         raise type(error)(f"{place}{error}") from None
 
 
+@contextmanager
+def missing_extra(extra: str) -> Iterator[None]:
+    """Turn a failed import into advice on which optional extra to install."""
+    try:
+        yield
+    except ImportError as error:
+        raise InputError(
+            f'this needs the package {error.name}. Install mfhybrid with its "{extra}" extra, as'
+            f' in: pip install ".[{extra}]"'
+        ) from None
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice nearest to `word`, or lists the choices."""
     by_case = {choice.lower(): choice for choice in choices}

@@ -17,7 +17,7 @@ def test_each_papers_script_prints_prices(script, capsys):
     [
         p
         for p in sorted(EXAMPLES.glob("*.toml"))
-        if "currency =" in p.read_text() and p.stem != "market"
+        if "\ncurrency =" in p.read_text() and p.stem != "market"
     ],
     ids=lambda path: path.name,
 )

@@ -10,6 +10,7 @@ from mfhybrid.engines.copula.engine import Copula
 from mfhybrid.engines.pricing import Engine, quiet_price
 from mfhybrid.engines.result import Result
 from mfhybrid.engines.sde.engine import SDE
+from mfhybrid.engines.tabular import Tabular
 from mfhybrid.errors import InputError
 from mfhybrid.market.market import Market
 from mfhybrid.market.smiles.flat import Black
@@ -32,7 +33,7 @@ class Opinion:
 
 
 @dataclass(frozen=True)
-class Crosscheck:
+class Crosscheck(Tabular):
     """The copula's opinion first, then the others', and why each engine in `skipped` does not apply."""
 
     opinions: tuple[Opinion, ...]
@@ -66,20 +67,26 @@ def crosscheck(
     trade: Trade,
     market: Market,
     *,
+    dynamics: str = "auto",
     paths: int | None = None,
     seed: int = 0,
     threads: int | None = None,
 ) -> Crosscheck:
     """Price `trade` on each engine, and tell sampling noise from a difference of model."""
     sampling: dict[str, Any] = {"paths": paths, "seed": seed, "threads": threads}
-    base, claim = quiet_price(trade, market, Copula(**sampling)), place(trade, market)
+    base, claim = (
+        quiet_price(trade, market, Copula(dynamics=dynamics, **sampling)),
+        place(trade, market),
+    )
     # Independent errors need other scramblings than the copula's.
     sampling["seed"] = (seed + 1) % 2**64
     others: dict[str, tuple[Engine, list[str]]] = {}
     if claim.on_many_dates:
-        for dynamics, cause in _DYNAMICS.items():
-            if dynamics != base.diagnostics["dynamics"]:
-                others[f"copula, {dynamics}"] = Copula(dynamics=dynamics, **sampling), [cause]
+        own = base.diagnostics["dynamics"]
+        for other in _DYNAMICS:
+            if other != own:
+                causes = [cause for name in (own, other) if (cause := _DYNAMICS[name])]
+                others[f"copula, {other}"] = Copula(dynamics=other, **sampling), causes
     others["sde"] = SDE(**sampling), _against_sde(claim)
     others["analytic"] = Analytic(), []
     opinions, skipped = [Opinion("copula", base, 0.0, 0.0, "reference", ())], {}
@@ -92,7 +99,7 @@ def crosscheck(
 
 
 _DYNAMICS = {
-    "martingale": "martingale dynamics meet copula or rank correlations only roughly",
+    "martingale": None,
     "corrected": "corrected dynamics are a martingale only on average, between adjacent dates",
     "plain": "plain dynamics are not a martingale",
 }
@@ -102,7 +109,7 @@ def _opinion(label: str, result: Result, base: Result, differences: list[str]) -
     gap, error = result.value - base.value, math.hypot(result.error, base.error)
     if abs(gap) <= NOISE * error + 1e-6 * abs(base.value):
         verdict, differences = "sampling noise" if result.paths or base.paths else "agrees", []
-    elif abs(gap) <= NOISE * error + 2 * abs(result.bias or 0.0):
+    elif result.bias and abs(gap - result.bias) <= NOISE * error + abs(result.bias):
         verdict, differences = "time-step bias", []
     else:
         differences = [*differences, *result.warnings]

@@ -9,7 +9,19 @@ from typing import Annotated
 
 import typer
 
-from mfhybrid.cli import calibrate, crosscheck, estimate, new, price, solve
+from mfhybrid.cli import (
+    book,
+    bounds,
+    calibrate,
+    crosscheck,
+    estimate,
+    new,
+    price,
+    report,
+    risk,
+    scenarios,
+    solve,
+)
 from mfhybrid.cli.session import guarded
 
 app = typer.Typer(
@@ -22,6 +34,13 @@ _COMMANDS: list[Callable[..., None]] = [
     price.price,
     crosscheck.crosscheck,
     solve.solve,
+    risk.risk,
+    scenarios.scenarios,
+    scenarios.ladder,
+    scenarios.implied_correlation,
+    bounds.bounds,
+    book.book,
+    report.report,
     calibrate.calibrate,
     estimate.estimate,
     new.new,

@@ -1,11 +1,15 @@
 """Arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from mfhybrid.errors import InputError
+
+if TYPE_CHECKING:
+    from mfhybrid.engines.pricing import Engine
+    from mfhybrid.market.market import Market
 
 MarketFile = Annotated[Path, Argument(metavar="MARKET", help="A market file.")]
 TradeFile = Annotated[Path, Argument(metavar="TRADE", help="A trade file.")]
@@ -36,7 +40,40 @@ Settings = Annotated[
 ]
 
 
-def settings_of(entries: list[str] | None) -> dict[str, Any]:
+Plot = Annotated[Path | None, Option(metavar="FILE", help="Save a picture as PNG, SVG or PDF.")]
+Sticky = Annotated[str, Option(metavar="WHAT", help="What keeps its vol: moneyness or strike.")]
+Pair = Annotated[
+    tuple[str, str],
+    Option(metavar="NAME NAME", help="Two underlyings. A currency stands for its rates."),
+]
+Records = Annotated[
+    Path | None, Option("--output", "-o", metavar="FILE", help="Write CSV, JSON or XLSX.")
+]
+
+
+def chosen_engine(name: str, entries: list[str] | None, **flags: Any) -> "Engine":
+    from mfhybrid.engines.pricing import engine_for
+
+    return engine_for(engine_for(name, **flags), **_settings_of(entries))
+
+
+def market_for_writing(
+    path: Path, inputs: list[Path], records: Path | None = None, other: Path | None = None
+) -> "Market":
+    """The market, once it is clear that neither output would replace an input."""
+    from mfhybrid.files.atomic import check_output
+    from mfhybrid.files.market_file import read_market
+    from mfhybrid.files.record_writer import check_format
+
+    market, reading = read_market(path)
+    if records:
+        check_format(records)
+    for output in filter(None, (records, other)):
+        check_output(output, reading.files + inputs)
+    return market
+
+
+def _settings_of(entries: list[str] | None) -> dict[str, Any]:
     settings: dict[str, Any] = {}
     for entry in entries or ():
         key, equals, text = entry.partition("=")
@@ -60,6 +97,3 @@ def settings_of(entries: list[str] | None) -> dict[str, Any]:
         value = int(text) if text.isdecimal() else {"true": True, "false": False}.get(text, text)
         settings[key] = {**settings.get(key, {}), name: value} if name else value
     return settings
-
-
-Plot = Annotated[Path | None, Option(metavar="FILE", help="Save a picture as PNG, SVG or PDF.")]

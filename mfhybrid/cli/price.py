@@ -19,13 +19,17 @@ def price(
 ) -> None:
     """Price a trade: its value, its error, and how well the model fits."""
     import mfhybrid as mf
-    from mfhybrid.engines.pricing import engine_for
     from mfhybrid.report import price_tables
 
-    chosen = engine_for(
-        engine, dynamics=dynamics, paths=paths, tolerance=tolerance, seed=seed, threads=threads
+    chosen = options.chosen_engine(
+        engine,
+        settings,
+        dynamics=dynamics,
+        paths=paths,
+        tolerance=tolerance,
+        seed=seed,
+        threads=threads,
     )
-    chosen = engine_for(chosen, **options.settings_of(settings))
     loaded = mf.load_trade(trade)
     result = mf.price(loaded, mf.load_market(market), chosen)
     if json:

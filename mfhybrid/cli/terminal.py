@@ -32,10 +32,11 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]
     from rich.table import Table
     from rich.text import Text
 
-    cells = list(rows)
+    from mfhybrid.report.text_table import TextTable
+
+    cells = [list(row) for row in rows]
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for at, column in enumerate(columns):
-        words = any(row[at][:1].isalpha() for row in cells)
+    for column, words in zip(columns, TextTable(title, list(columns), cells).wordy(), strict=True):
         table.add_column(
             Text(printable(column)), justify="left" if words else "right", overflow="fold"
         )

@@ -30,6 +30,7 @@ class Claim:
     pays: list[float]
     amounts: list[Expr]
     notes: list[str]
+    curves_read: dict[str, float]  # the last time at which the payoff reads each currency's curve
 
     @cached_property
     def observables(self) -> list[Observable]:
@@ -94,8 +95,11 @@ class Claim:
         return notes
 
 
-def place(trade: Trade, market: Market) -> Claim:
-    """Check `trade` against `market`, and fix what is already known."""
+def place(trade: Trade, market: Market, today: Market | None = None) -> Claim:
+    """Check `trade` against `market`, and fix what is already known.
+
+    If `market` is a shocked one, `today` is the real one, which gives the observations at time 0.
+    """
     with located("currency: "):
         market.rates_of(trade.currency)
     flows = list(trade.flows)
@@ -104,7 +108,9 @@ def place(trade: Trade, market: Market) -> Claim:
         flow.amount if pay >= 0 else as_expr(0.0) for flow, pay in zip(flows, pays, strict=True)
     ]
     _check_order([flow.amount for flow in flows], [flow.pay for flow in flows], market.as_of)
-    resolver = _Resolver(market, trade.currency)
+    resolver = _Resolver(
+        market, trade.currency, _Resolver(today, trade.currency, None) if today else None
+    )
     amounts = substitute(amounts, resolver.resolve)
     if paid := sum(pay < 0 for pay in pays):
         whole = "the trade is wholly in the past, so it is worth 0."
@@ -113,7 +119,14 @@ def place(trade: Trade, market: Market) -> Claim:
             if paid == len(pays)
             else f"{paid} of {len(pays)} flows are already paid, and count as 0."
         )
-    claim = Claim(market, trade.currency, [max(pay, 0.0) for pay in pays], amounts, resolver.notes)
+    claim = Claim(
+        market,
+        trade.currency,
+        [max(pay, 0.0) for pay in pays],
+        amounts,
+        resolver.notes,
+        resolver.curves_read,
+    )
     dates = {t for o in claim.observables for t in ((o.time,) if isinstance(o, Spot) else o.times)}
     if len(dates) > MAX_DATES:
         raise InputError(f"the trade needs {len(dates):,} dates; the limit is {MAX_DATES:,}.")
@@ -155,14 +168,17 @@ def _check_order(amounts: list[Expr], pays: list[Time], as_of: dt.date | None) -
 
 
 class _Resolver:
-    def __init__(self, market: Market, currency: str) -> None:
-        self.market, self.currency = market, currency
+    def __init__(self, market: Market, currency: str, today: "_Resolver | None") -> None:
+        self.market, self.currency, self._today = market, currency, today
+        self.curves_read: dict[str, float] = {}
         self.fixings, self.notes = Fixings(market), list[str]()
         self._routes: dict[str, list[Asset]] = {}
 
     def resolve(self, seen: Observation) -> Operand:
         try:
             start = year_fraction(seen.args[0], self.market.as_of)
+            if self._today and start == 0 and seen.function != "compounded":
+                return self._today.resolve(seen)
             if seen.function == "spot":
                 return self._spot(seen.name, start)
             return self._interest(seen, start)
@@ -225,6 +241,7 @@ class _Resolver:
         if rates.smile and (end if kind == "compounded" else start) > 0:
             self._route(currency)
         curve = rates.curve
+        self.curves_read[currency] = max(end, self.curves_read.get(currency, 0.0))
         if kind == "compounded":
             growth: Operand = (
                 self.fixings.growth(currency, start, min(end, 0.0)) if start < 0 else 1.0

@@ -3,7 +3,7 @@
 import dataclasses
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, Protocol
 
@@ -68,17 +68,27 @@ def price(trade: Trade, market: Market, engine: str | Engine = "copula", **setti
     `threads` and `dynamics`, are the engine's fields. A doubtful price raises a `PriceWarning`.
     """
     result = quiet_price(trade, market, engine_for(engine, **settings))
-    for warning in result.warnings:
-        warnings.warn(warning, PriceWarning, stacklevel=2)
+    warn(result.warnings)
     return result
 
 
-def quiet_price(trade: Trade, market: Market, engine: Engine) -> Result:
-    """`price`, for callers that pass the result's warnings on themselves."""
+def warn(warnings_found: Iterable[str]) -> None:
+    """Raise each as a `PriceWarning`, at the caller of the public function."""
+    for warning in dict.fromkeys(warnings_found):
+        warnings.warn(warning, PriceWarning, stacklevel=3)
+
+
+def quiet_price(
+    trade: Trade, market: Market, engine: Engine, today: Market | None = None
+) -> Result:
+    """`price`, for callers that pass the result's warnings on themselves. `today` is as for `place`."""
     started = time.perf_counter()
     with naming(trade):
-        claim = place(trade, market)
-        valuation = valued(claim, engine)
+        claim = place(trade, market, today)
+        return result_of(trade, claim, valued(claim, engine), started)
+
+
+def result_of(trade: Trade, claim: Claim, valuation: Valuation, started: float) -> Result:
     values, notional = valuation.values * trade.notional, trade.notional
 
     def details() -> dict[str, Any]:

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from mfhybrid.engines.tabular import Tabular
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.times import Time
 
@@ -35,7 +36,7 @@ class FlowValue(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Tabular):
     """A price, its error, and everything that was assumed, repaired or is in doubt.
 
     `error` is a standard error if paths were drawn, else an estimate from refinement. `bias` is
@@ -71,6 +72,18 @@ class Result:
             "flows": flows,
             "diagnostics": self.diagnostics,
         }
+
+    def records(self) -> list[dict[str, Any]]:
+        """The value of each flow, then the total with its error."""
+        flows = [
+            {"flow": str(n), "pay": f.pay, "value": f.value, "error": None}
+            for n, f in enumerate(self.flows, 1)
+        ]
+        return [*flows, {"flow": "total", "pay": None, "value": self.value, "error": self.error}]
+
+    def without_details(self) -> "Result":
+        """The result without its hold on the model, for when many are kept."""
+        return replace(self, _details=dict)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "diagnostics": self.diagnostics, "_details": dict}

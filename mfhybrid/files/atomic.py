@@ -2,18 +2,21 @@
 
 import os
 import secrets
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from mfhybrid.errors import InputError
 
 
-def write_atomically(path: Path, data: bytes | str) -> None:
+@contextmanager
+def atomic_file(path: Path) -> Iterator[IO[bytes]]:
     partial = path.parent / f".{path.name}.{secrets.token_hex(4)}.part"
     try:
         try:
             with partial.open("xb") as file:
-                file.write(data.encode() if isinstance(data, str) else data)
+                yield file
                 file.flush()
                 os.fsync(file.fileno())
             partial.replace(path)
@@ -21,6 +24,11 @@ def write_atomically(path: Path, data: bytes | str) -> None:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: it cannot be written: {error.strerror}.") from None
+
+
+def write_atomically(path: Path, data: bytes | str) -> None:
+    with atomic_file(path) as file:
+        file.write(data.encode() if isinstance(data, str) else data)
 
 
 def check_output(path: Path, inputs: Iterable[Path]) -> None:

@@ -32,6 +32,7 @@ def product_name(text: str) -> str:
     return name
 
 
+@functools.cache
 def term_types(product: str) -> dict[str, inspect.Parameter]:
     return dict(list(inspect.signature(PRODUCTS[product]).parameters.items())[1:])
 

@@ -56,6 +56,12 @@ def load_trade(path: str | os.PathLike[str]) -> Trade:
     """Read a trade file. Nothing in it is executed."""
     with located(f"{path}: "):
         data = read_toml(Path(path))
+    return trade_of(data, str(path))
+
+
+def trade_of(data: dict[str, Any], source: str) -> Trade:
+    """The trade that a file with these contents describes."""
+    with located(f"{source}: "):
         if "rates" in data:
             raise InputError(
                 "this is a market, but a trade is needed here. The market comes first."
@@ -76,7 +82,7 @@ def load_trade(path: str | os.PathLike[str]) -> Trade:
             notional=spec.notional,
             name=spec.name,
             note=spec.note or trade.note,
-            source=str(path),
+            source=source,
         )
 
 

@@ -119,7 +119,8 @@ class Market:
         return self.assets[name].quoted_name, -1.0 if self.assets[name].inverted else 1.0
 
     @cached_property
-    def _pairs(self) -> dict[frozenset[str], float]:
+    def pairs(self) -> dict[frozenset[str], float]:
+        """The stated correlations, by the quoted names."""
         values: dict[frozenset[str], float] = {}
         for first, second, value in self.correlation.pairs:
             (a, sign_a), (b, sign_b) = self.orient(first), self.orient(second)
@@ -134,7 +135,7 @@ class Market:
 
     def correlations(self, names: Sequence[str]) -> Array:
         """The matrix for `names`, with rank correlations turned into those of normal scores."""
-        quoted, pairs = [self.orient(name) for name in names], self._pairs
+        quoted, pairs = [self.orient(name) for name in names], self.pairs
         signs = np.array([sign for _, sign in quoted])
         rows = [[pairs.get(frozenset((a, b)), a == b) for a, _ in quoted] for b, _ in quoted]
         matrix = np.array(rows, dtype=float).reshape(len(names), len(names)) * np.outer(
@@ -142,7 +143,19 @@ class Market:
         )
         return from_spearman(matrix) if self.correlation.kind == "spearman" else matrix
 
+    def valid_range(self, first: str, second: str) -> tuple[float, float]:
+        """The correlations of one pair that keep the whole matrix valid, as the market states them."""
+        pair = {self.orient(first)[0], self.orient(second)[0]}
+        matrix = self.correlations(
+            [first, second, *(name for name in self.names if name not in pair)]
+        )
+        explained = matrix[:2, 2:] @ np.linalg.pinv(matrix[2:, 2:], hermitian=True) @ matrix[2:, :2]
+        room = np.sqrt(np.maximum(1 - explained.diagonal(), 0).prod())
+        ends = np.clip(explained[0, 1] + np.array([-room, room]), -1, 1)
+        low, high = 6 / np.pi * np.arcsin(ends / 2) if self.correlation.kind == "spearman" else ends
+        return max(float(low), -1.0), min(float(high), 1.0)
+
     def missing_correlations(self, names: Sequence[str]) -> list[tuple[str, str]]:
         quoted = list(dict.fromkeys(self.orient(name)[0] for name in names))
         pairs = ((a, b) for i, a in enumerate(quoted) for b in quoted[i + 1 :])
-        return [pair for pair in pairs if frozenset(pair) not in self._pairs]
+        return [pair for pair in pairs if frozenset(pair) not in self.pairs]

@@ -14,7 +14,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 # Numba's cache watches a kernel's own file, but not those of the functions inlined into it.
-_INLINED = ("compiled.py", "elementary.py", "heat.py", "tables.py")
+_INLINED = ("compiled.py", "elementary.py", "heat.py", "program.py", "tables.py")
 _STAMP = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in _INLINED))
 
 

@@ -220,3 +220,20 @@ def switches(roots: Iterable[Expr]) -> list[Expr]:
             if node.op in ("mul", "div"):  # factors are tracked apart, lest two roots cancel
                 pending.extend(node.args)
     return [node for node in found.values() if node.op not in ("mul", "div", "const", "exp")]
+
+
+def flattened(roots: list[Expr]) -> tuple[list[tuple[str, tuple[int, ...], Any]], list[int]]:
+    """Each node as (operation, positions of its arguments, data), and the roots' positions."""
+    nodes = walk(roots)
+    index = {id(node): at for at, node in enumerate(nodes)}
+    return [(node.op, tuple([index[id(arg)] for arg in node.args]), node.data) for node in nodes], [
+        index[id(root)] for root in roots
+    ]
+
+
+def rebuilt(steps: list[tuple[str, tuple[int, ...], Any]], roots: list[int]) -> list[Expr]:
+    """The inverse of `flattened`."""
+    nodes: list[Expr] = []
+    for op, args, data in steps:
+        nodes.append(Expr(op, tuple([nodes[arg] for arg in args]), data))
+    return [nodes[root] for root in roots]

@@ -25,6 +25,7 @@ DEFAULT_PATHS = 2**16
 MAX_PATHS = 2**32
 MAX_PATHS_FOR_TOLERANCE = 2**24
 _BLOCK_VARIATES = 2**16  # with their scores, they stay in the second-level cache
+_LEAST_BLOCK = 128
 _TASK_VARIATES = 2**23
 _STRETCH, _STRETCHED = 1.375, 2
 
@@ -89,6 +90,7 @@ def estimate(
     total: Callable[[Array], Array] = lambda means: means.sum(axis=1),
     antithetic: bool = False,
     minor: Mask | None = None,
+    least_block: int = _LEAST_BLOCK,
 ) -> Estimate:
     """Average a worker's outputs. `worker_for(n)` makes one, with its buffers, for blocks of n.
 
@@ -106,6 +108,7 @@ def estimate(
     limit = -(-int(limit) // SCRAMBLINGS)
     stop = min(limit, 128) if sampling.tolerance else limit
     source = _Source(dimensions, int(sampling.seed), antithetic, minor)
+    source.least_block = least_block
     sums = source.sums(summer_for, 0, stop, sampling.threads)
     while sampling.tolerance and stop < limit and np.isfinite(sums).all():
         totals = total(_normalised(sums))
@@ -154,6 +157,8 @@ def sample(worker_for: Callable[[int], Worker], dimensions: int, paths: int, see
 
 
 class _Source:
+    least_block = _LEAST_BLOCK
+
     def __init__(
         self, dimensions: int, seed: int, antithetic: bool, minor: Mask | None = None
     ) -> None:
@@ -164,7 +169,9 @@ class _Source:
         self.keys = sobol.scramblings(seed, SCRAMBLINGS, dimensions)
 
     def block_size(self, points: int) -> int:
-        fits = 2 ** int(np.log2(np.clip(_BLOCK_VARIATES / max(self.dimensions, 1), 128, 4096)))
+        fits = 2 ** int(
+            np.log2(np.clip(_BLOCK_VARIATES / max(self.dimensions, 1), self.least_block, 4096))
+        )
         return int(min(fits, max(2 ** (points - 1).bit_length(), 16)))
 
     def blocks(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,19 @@ LT, LE, EQ, ABS, EXP, LOG, SQRT, WHERE, OUT = range(10, 19)
 _LANES = 256  # paths at a time, so that the registers stay in the first-level cache
 
 
+Step = tuple[str, tuple[int, ...], Any]
+"""An operation, the earlier steps that it reads, and its data."""
+
+
+class Code(NamedTuple):
+    """Rows of (operation, result, three operands), their constants, and all the tables' cells."""
+
+    code: Integers
+    numbers: Array
+    cells: Array
+    registers: int
+
+
 class Program:
     """Evaluates `outputs` on many paths. `rows` gives the input row of each leaf.
 
@@ -28,37 +41,10 @@ class Program:
 
     def __init__(self, outputs: Sequence[Expr], rows: Mapping[Any, int]) -> None:
         self.outputs = len(outputs)
-        steps = _distinct_steps(outputs)
-        last_use = {arg: index for index, (_, args, _) in enumerate(steps) for arg in args}
-        code, numbers, cells = [], [], [np.zeros(0)]
-        register: dict[int, int] = {}
-        free: list[int] = []
-        self._registers = stored = 0
-        for index, (op, args, data) in enumerate(steps):
-            operands, constants = [register[arg] for arg in args], (0.0, 0.0)
-            if op == "const":
-                constants = (data, 0.0)
-            elif op == "leaf":
-                operands = [rows[data]]
-            elif op == "lookup":
-                operands += [stored, len(data.cells) // 4]
-                constants = (data.start, data.scale)
-                cells.append(data.cells)
-                stored += len(data.cells)
-            # A result never shares a register with an operand: overlap would stop vectorisation.
-            if op != "out" and not free:
-                free.append(self._registers)
-                self._registers += 1
-            register[index] = data if op == "out" else free.pop()
-            free.extend(register[arg] for arg in set(args) if last_use[arg] == index)
-            code.append([_CODES[op], register[index], *operands, 0, 0, 0][:5])
-            numbers.append(constants)
-        self._code = np.array(code, dtype=np.int64).reshape(-1, 5)
-        self._numbers = np.array(numbers, dtype=np.float64).reshape(-1, 2)
-        self._cells = np.concatenate(cells)
+        self._code = encode(_distinct_steps(outputs), rows)
 
     def __len__(self) -> int:
-        return len(self._code)
+        return len(self._code.code)
 
     def __call__(self, inputs: Array | Singles, out: Array | None = None) -> Array:
         """One row for each output, from one row for each leaf, in either precision."""
@@ -67,16 +53,52 @@ class Program:
         single = inputs.dtype == np.float32
         singles: Any = inputs if single else _NO_SINGLES
         doubles: Any = _NO_DOUBLES if single else inputs
-        _run(self._code, self._numbers, self._cells, self._registers, singles, doubles, out)
+        _run(*self._code, singles, doubles, out)
         return out
 
 
 _NO_SINGLES, _NO_DOUBLES = np.zeros((0, 0), dtype=np.float32), np.zeros((0, 0))
 
 
-def _distinct_steps(outputs: Sequence[Expr]) -> list[tuple[str, tuple[int, ...], Any]]:
-    """(operation, earlier steps that it reads, data), with each output stored once it is known."""
-    steps: dict[tuple[str, tuple[int, ...], Any], int] = {}
+def encode(steps: Sequence[Step], rows: Mapping[Any, int], reuse: bool = True) -> Code:
+    """Without `reuse`, step i keeps its result in register i."""
+    last_use = (
+        {arg: index for index, (_, args, _) in enumerate(steps) for arg in args} if reuse else {}
+    )
+    code, numbers, cells = [], [], [np.zeros(0)]
+    register: dict[int, int] = {}
+    free: list[int] = []
+    registers = stored = 0
+    for index, (op, args, data) in enumerate(steps):
+        operands, constants = [register[arg] for arg in args], (0.0, 0.0)
+        if op == "const":
+            constants = (data, 0.0)
+        elif op == "leaf":
+            operands = [rows[data]]
+        elif op == "lookup":
+            operands += [stored, len(data.cells) // 4]
+            constants = (data.start, data.scale)
+            cells.append(data.cells)
+            stored += len(data.cells)
+        # A result never shares a register with an operand: overlap would stop vectorisation.
+        if op != "out" and not free:
+            free.append(registers)
+            registers += 1
+        register[index] = data if op == "out" else free.pop()
+        free += [register[arg] for arg in set(args) if last_use.get(arg) == index]
+        code.append([_CODES[op], register[index], *operands, 0, 0, 0][:5])
+        numbers.append(constants)
+    return Code(
+        np.array(code, dtype=np.int64).reshape(-1, 5),
+        np.array(numbers, dtype=np.float64).reshape(-1, 2),
+        np.concatenate(cells),
+        registers,
+    )
+
+
+def _distinct_steps(outputs: Sequence[Expr]) -> list[Step]:
+    """Each output is stored as soon as it is known."""
+    steps: dict[Step, int] = {}
     step_of: dict[int, int] = {}
     wanted: dict[int, list[int]] = {}
     for row, output in enumerate(outputs):
@@ -101,69 +123,86 @@ def _run(
 ) -> None:
     r = np.empty((registers, _LANES))
     for first in range(0, out.shape[1], _LANES):
-        n = min(_LANES, out.shape[1] - first)
-        at = np.uint64(first)
-        for step in range(len(code)):
-            op, d, a, b, c = (
-                code[step, 0],
-                code[step, 1],
-                code[step, 2],
-                code[step, 3],
-                code[step, 4],
-            )
-            if op == LOOKUP:
-                start, scale = numbers[step, 0], numbers[step, 1]
-                for p in range(n):
-                    r[d, p] = lookup(cells, b, c, start, scale, r[a, p])
-            elif op == LEAF and len(singles):
-                for p in range(n):
-                    r[d, p] = singles[a, at + np.uint64(p)]
-            elif op == LEAF:
-                for p in range(n):
-                    r[d, p] = doubles[a, at + np.uint64(p)]
-            elif op == OUT:
-                for p in range(n):
-                    out[d, at + np.uint64(p)] = r[a, p]
-            elif op == CONST:
-                value = numbers[step, 0]
-                for p in range(n):
-                    r[d, p] = value
-            elif ADD <= op <= SUB:
-                sign = 1.0 if op == ADD else -1.0
-                for p in range(n):
-                    r[d, p] = r[a, p] + sign * r[b, p]
-            elif op == MUL:
-                for p in range(n):
-                    r[d, p] = r[a, p] * r[b, p]
-            elif op == DIV:
-                for p in range(n):
-                    r[d, p] = r[a, p] / r[b, p]
-            elif op == EXP:
-                for p in range(n):
-                    r[d, p] = exp(r[a, p])
-            elif MAX <= op <= MIN:
-                sign = 1.0 if op == MAX else -1.0
-                for p in range(n):
-                    x, y = r[a, p], r[b, p]
-                    r[d, p] = x if (sign * x > sign * y) | (x != x) else y
-            elif LT <= op <= EQ:
-                less, equal = 0.0 if op == EQ else 1.0, 0.0 if op == LT else 1.0
-                for p in range(n):
-                    x, y = r[a, p], r[b, p]
-                    otherwise = equal if x == y else 0.0 if x > y else math.nan
-                    r[d, p] = less if x < y else otherwise
-            elif op == WHERE:
-                for p in range(n):
-                    x, y, z = r[a, p], r[b, p], r[c, p]
-                    r[d, p] = x if x != x else y if x != 0.0 else z
-            else:
-                for p in range(n):
-                    x = r[a, p]
-                    if op == ABS:
-                        r[d, p] = abs(x)
-                    elif op == SQRT:
-                        r[d, p] = np.sqrt(x)
-                    elif op == LOG:
-                        r[d, p] = np.log(x)
-                    else:
-                        r[d, p] = math.nan if math.isnan(x + r[b, p]) else x ** r[b, p]
+        run_lanes(
+            code, numbers, cells, r, singles, doubles, out, first, min(_LANES, out.shape[1] - first)
+        )
+
+
+@kernel
+def run_lanes(
+    code: Integers,
+    numbers: Array,
+    cells: Array,
+    r: Array,
+    singles: Singles,
+    doubles: Array,
+    out: Array,
+    first: int,
+    n: int,
+) -> None:
+    """The instructions on `n` paths from `first` on, in the registers `r`."""
+    at = np.uint64(first)
+    for step in range(len(code)):
+        op, d, a, b, c = (
+            code[step, 0],
+            code[step, 1],
+            code[step, 2],
+            code[step, 3],
+            code[step, 4],
+        )
+        if op == LOOKUP:
+            start, scale = numbers[step, 0], numbers[step, 1]
+            for p in range(n):
+                r[d, p] = lookup(cells, b, c, start, scale, r[a, p])
+        elif op == LEAF and len(singles):
+            for p in range(n):
+                r[d, p] = singles[a, at + np.uint64(p)]
+        elif op == LEAF:
+            for p in range(n):
+                r[d, p] = doubles[a, at + np.uint64(p)]
+        elif op == OUT:
+            for p in range(n):
+                out[d, at + np.uint64(p)] = r[a, p]
+        elif op == CONST:
+            value = numbers[step, 0]
+            for p in range(n):
+                r[d, p] = value
+        elif ADD <= op <= SUB:
+            sign = 1.0 if op == ADD else -1.0
+            for p in range(n):
+                r[d, p] = r[a, p] + sign * r[b, p]
+        elif op == MUL:
+            for p in range(n):
+                r[d, p] = r[a, p] * r[b, p]
+        elif op == DIV:
+            for p in range(n):
+                r[d, p] = r[a, p] / r[b, p]
+        elif op == EXP:
+            for p in range(n):
+                r[d, p] = exp(r[a, p])
+        elif MAX <= op <= MIN:
+            sign = 1.0 if op == MAX else -1.0
+            for p in range(n):
+                x, y = r[a, p], r[b, p]
+                r[d, p] = x if (sign * x > sign * y) | (x != x) else y
+        elif LT <= op <= EQ:
+            less, equal = 0.0 if op == EQ else 1.0, 0.0 if op == LT else 1.0
+            for p in range(n):
+                x, y = r[a, p], r[b, p]
+                otherwise = equal if x == y else 0.0 if x > y else math.nan
+                r[d, p] = less if x < y else otherwise
+        elif op == WHERE:
+            for p in range(n):
+                x, y, z = r[a, p], r[b, p], r[c, p]
+                r[d, p] = x if x != x else y if x != 0.0 else z
+        else:
+            for p in range(n):
+                x = r[a, p]
+                if op == ABS:
+                    r[d, p] = abs(x)
+                elif op == SQRT:
+                    r[d, p] = np.sqrt(x)
+                elif op == LOG:
+                    r[d, p] = np.log(x)
+                else:
+                    r[d, p] = math.nan if math.isnan(x + r[b, p]) else x ** r[b, p]

@@ -38,12 +38,18 @@ def headline(result: Result) -> list[str]:
 def tables(result: Result, verbose: bool) -> Iterator[TextTable]:
     if len(result.flows) > 1 and (verbose or len(result.flows) <= _MOST_FLOWS):
         yield flow_table(result)
-    if rows := list(_summary(result.diagnostics)):
-        yield TextTable(
-            "Calibration: worst miss of the model", ["underlying", "what", "miss"], rows
-        )
+    yield from calibration_tables(result)
     if verbose:
         yield from _details(result.diagnostics)
+
+
+def calibration_tables(result: Result) -> list[TextTable]:
+    rows = list(_summary(result.diagnostics))
+    return (
+        [TextTable("Calibration: worst miss of the model", ["underlying", "what", "miss"], rows)]
+        if rows
+        else []
+    )
 
 
 def flow_table(result: Result) -> TextTable:

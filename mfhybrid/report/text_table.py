@@ -8,6 +8,13 @@ class TextTable(NamedTuple):
     columns: list[str]
     rows: list[list[str]]
 
+    def wordy(self) -> list[bool]:
+        """The columns of words, which are aligned left. Those of numbers are aligned right."""
+        return [
+            any(row[at][:1].isalpha() or len(row[at]) > 24 for row in self.rows)
+            for at in range(len(self.columns))
+        ]
+
 
 def cell(value: object, digits: int = 4) -> str:
     if isinstance(value, bool):

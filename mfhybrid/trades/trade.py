@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 from mfhybrid.errors import InputError, suggestion
-from mfhybrid.numerics.expression import Expr, Operand, as_expr
+from mfhybrid.numerics.expression import Expr, Operand, as_expr, flattened, rebuilt
 from mfhybrid.times import Time, TimeLike, as_time
 
 MAX_FLOWS = 10_000
@@ -51,6 +51,20 @@ class Trade:
             raise InputError("each of a trade's flows must be a Flow(pay, amount).")
         if not math.isfinite(self.notional):
             raise InputError(f"notional is {self.notional}, which is not a finite number.")
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Flat, because pickle would recurse as deep as a long sum is nested."""
+        return {
+            **vars(self),
+            "flows": (
+                [flow.pay for flow in self.flows],
+                flattened([flow.amount for flow in self.flows]),
+            ),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        pays, amounts = state["flows"]
+        vars(self).update(state, flows=tuple(map(Flow, pays, rebuilt(*amounts))))
 
     def with_terms(self, **changes: Any) -> "Trade":
         """The same trade with other catalogue terms, or other entries of its file's [let]."""

@@ -29,7 +29,14 @@ class GaussianModel:
             raise UnsupportedError(f"the analytic engine has no formula for this trade: {reason}.")
         self.names = [claim.currency, *claim.assets]
         self.kappa, self.vol = self.rates.mean_reversion, rate_vol(self.rates, max(times))
-        knots = np.append(self.vol.ends, np.arange(0, max(times), 1.0))
+        self._variances = {
+            name: asset.atm_variances(max(claim.known_at)) for name, asset in claim.assets.items()
+        }
+        bends = [
+            t[1:-1][np.abs(np.diff(np.diff(w) / np.diff(t))) > 1e-12]
+            for t, w in self._variances.values()
+        ]
+        knots = np.concatenate([self.vol.ends, np.arange(0, max(times), 1.0), *bends])
         self.edges = np.union1d(times, knots[knots < max(times)])
         half = np.diff(self.edges)[:, None] / 2
         self.u, self.du = (
@@ -67,18 +74,16 @@ class GaussianModel:
         """σ² = vol² - 2C, with C = Cov(ln S, r) and V = Var r from their differential equations."""
         from scipy.integrate import solve_ivp  # slow to import
 
-        total, rho = (
-            asset.smile.atm_variance(1.0, 1.0),
-            self.correlation[0, self.names.index(asset.name)],
-        )
-        squares = total * (1 + 2 * asset.mean_reversion * self.u)
+        (t, w), rho = self._variances[asset.name], self.correlation[0, self.names.index(asset.name)]
+        totals = (np.diff(w) / np.diff(t))[np.searchsorted(t[1:-1], self.u)]
+        squares = totals + 2 * asset.mean_reversion * np.interp(self.u, t, w)
 
-        def slopes(_: float, y: Array, alpha: float) -> list[float]:
+        def slopes(_: float, y: Array, alpha: float, total: float) -> list[float]:
             own = max(total - 2 * y[0], 0.0) ** 0.5
             return [rho * own * alpha + y[1] - self.kappa * y[0], alpha**2 - 2 * self.kappa * y[1]]
 
         if self._earns_interest(asset):
-            state, found = np.zeros(2), []
+            state, found = np.zeros(2), list[Array]()
             for nodes, span in zip(
                 self.u.reshape(-1, len(_NODES)), itertools.pairwise(self.edges), strict=True
             ):
@@ -89,13 +94,13 @@ class GaussianModel:
                     state,
                     "DOP853",
                     [*nodes, span[1]],
-                    args=(alpha,),
+                    args=(alpha, totals[len(found) * len(_NODES)]),
                     rtol=1e-12,
                     atol=1e-16,
                 ).y
                 state = path[:, -1]
                 found.append(path[0, :-1])
-            squares = total - 2 * np.concatenate(found)
+            squares = totals - 2 * np.concatenate(found)
         if squares.min() < 0:
             raise UnsupportedError(
                 f"no own vol gives {asset.quoted_name} the variance of its smile, so there is no"

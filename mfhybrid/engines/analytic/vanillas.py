@@ -54,7 +54,7 @@ def natural_law(claim: Claim, seen: Observable, pay: float) -> Law | None:
 def _law(smile: Smile | None, time: float, forward: float) -> Law | None:
     if isinstance(smile, Black):
         lognormal_forward(forward, smile.shift, time)
-        return lognormal(forward, smile.vol * time**0.5, smile.shift)
+        return lognormal(forward, smile.atm_variance(time, forward) ** 0.5, smile.shift)
     if isinstance(smile, Normal):
         s = max(smile.vol * time**0.5, 1e-100)
         return forward, lambda strikes: (

@@ -15,17 +15,22 @@ def _single(values: Array | list[Array]) -> Singles:
     return np.ascontiguousarray(values, dtype=np.float32)
 
 
+def simulated_rows(model: SDEModel, outputs: list[tuple[int, int]]) -> list[int]:
+    """A flat FX pair that is not observed only gives a known quanto drift, so it is left out."""
+    observed = {row for _, row in outputs}
+    idle = {k for k, process in enumerate(model.processes) if process.kind == FLAT} - observed
+    return [row for row in range(model.noise.of_pairs.shape[1]) if row not in idle]
+
+
 def assemble(model: SDEModel, outputs: list[tuple[int, int]], forward_measure: bool) -> Steps:
     """`outputs` are the sorted (edge, row) to record."""
     noise, processes = model.noise, model.processes
     covariances, lengths = noise.covariances(0.5), np.diff(noise.edges) / 2
     shifts, quantos = _means(model, covariances, forward_measure)
-    # A flat FX pair that is not observed only gives a known quanto drift, so it is not simulated.
-    observed = {row for _, row in outputs}
-    assets = [k for k, process in enumerate(processes) if process.kind != FLAT or k in observed]
+    rows = simulated_rows(model, outputs)
+    assets = [row for row in rows if row < len(processes)]
     for k in set(range(len(processes))) - set(assets):
         shifts -= (quantos[:, :, k] * processes[k].vols[:, None])[:, None]
-    rows = [*assets, *range(len(processes), covariances.shape[1])]
     reversions = [*noise.asset_reversions, *np.repeat(noise.rate_reversions, 2)]
     reversions += [0.0] * (covariances.shape[1] - len(reversions))
     carries = np.array([processes[k].carry for k in assets]).reshape(

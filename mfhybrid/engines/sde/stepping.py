@@ -67,20 +67,36 @@ def _heston_step(terms: Array, dt: float, x: Singles, v: Singles, dw: Singles, d
         v[p] = new
 
 
-@kernel
 def step_paths(m: Steps, z: Singles, stride: int, runge_kutta: bool, out: Singles) -> None:
     """Fill `out` with the states at `m.places`, moving the assets every `stride` (1 or 2) steps."""
+    state = np.zeros((m.roots.shape[1], z.shape[1]), np.float32)
+    for k in np.flatnonzero(m.kinds == HESTON):
+        state[int(m.heston[k, 0])] = m.heston[k, 1]
+    step_pairs(m, z, stride, runge_kutta, 0, len(m.lengths), state, out)
+
+
+@kernel
+def step_pairs(
+    m: Steps,
+    z: Singles,
+    stride: int,
+    runge_kutta: bool,
+    start: int,
+    stop: int,
+    state: Singles,
+    out: Singles,
+) -> None:
+    """Move `state` over the pairs from `start` up to `stop`."""
     lengths, roots, shifts, quantos, kept, accrued = m[:6]
     kinds, vols, carries, drifts, table_of, tables, spans, heston, places = m[6:]
     rows, assets, rates, n = roots.shape[1], len(kinds), accrued.shape[1], z.shape[1]
-    state, noise = np.zeros((rows, n), np.float32), np.zeros((rows, n), np.float32)
+    noise = np.zeros((rows, n), np.float32)
     vol, earned = np.zeros((assets, n), np.float32), np.zeros((assets, n), np.float32)
     support, other = np.zeros(n, np.float32), np.zeros(n, np.float32)
     half, place = np.float32(0.5), 0
-    for k in range(assets):
-        for p in range(n if kinds[k] == HESTON else 0):
-            state[int(heston[k, 0]), p] = heston[k, 1]
-    for step in range(2 * len(lengths)):
+    while place < len(places) and places[place, 0] < start:
+        place += 1
+    for step in range(2 * start, 2 * stop):
         pair, fresh, due = step // 2, step % stride == 0, (step + 1) % stride == 0
         for k in range(assets if fresh else 0):
             if kinds[k] == LOCAL:

@@ -27,7 +27,7 @@ class Black(Smile):
 
     def marginal(self, expiry: float, forward: float) -> Marginal:
         lognormal_forward(forward, self.shift, expiry)
-        s = self.vol * math.sqrt(expiry)
+        s = math.sqrt(self.atm_variance(expiry, forward))
         return Marginal(forward, Table(s * SCORES - s * s / 2), shift=self.shift)
 
     def atm_variance(self, expiry: float, forward: float) -> float:

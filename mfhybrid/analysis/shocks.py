@@ -1,0 +1,105 @@
+"""Shocks by name, such as {"spot.SPX": -0.2, "curve.USD": 0.01, "term.strike": 105}."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from mfhybrid.errors import InputError, check_choice, located, suggestion
+from mfhybrid.market import moves
+from mfhybrid.market.market import Market
+from mfhybrid.market.smiles.flat import Black, Normal
+from mfhybrid.market.smiles.shifted import VolShift
+from mfhybrid.trades.trade import Trade
+
+Shocks = Mapping[str, float]
+STICKY = ("moneyness", "strike")
+_ONE = np.ones(1)
+
+
+class _Input(NamedTuple):
+    move: Callable[[Market, str, float], Market]
+    every: Callable[[Market], list[str]]
+    low: float
+    high: float
+
+
+def _assets(market: Market) -> list[str]:
+    return market.names[len(market.rates) :]
+
+
+def _random_rates(market: Market) -> list[str]:
+    return [currency for currency, rates in market.rates.items() if rates.smile]
+
+
+_INPUTS = {
+    "spot": _Input(moves.move_spot, _assets, -0.999, 3),
+    "vol": _Input(
+        lambda m, name, x: moves.move_vol(m, name, VolShift(_ONE, x * _ONE)), _assets, -0.99, 0.99
+    ),
+    "dividend": _Input(moves.move_dividend, lambda m: list(m.equity), -0.2, 0.2),
+    "curve": _Input(
+        lambda m, name, x: moves.move_curve(m, name, _ONE, x * _ONE),
+        lambda m: list(m.rates),
+        -0.2,
+        0.2,
+    ),
+    "twist": _Input(
+        lambda m, name, x: moves.move_curve(m, name, np.array([2.0, 10.0]), np.array([-x, x]) / 2),
+        lambda m: list(m.rates),
+        -0.2,
+        0.2,
+    ),
+    "rate_vol": _Input(moves.move_rate_vol, _random_rates, -0.05, 0.05),
+    "mean_reversion": _Input(moves.set_mean_reversion, _random_rates, -0.5, 20),
+}
+_KINDS = (*_INPUTS, "correlation", "correlation_shift", "term")
+
+
+def _limits(market: Market, kind: str, name: str) -> tuple[float, float]:
+    if kind == "vol" and isinstance(moves.quoted_asset(market, name).smile, Normal):
+        return -np.inf, np.inf
+    if kind == "rate_vol" and isinstance(market.rates_of(name).smile, Black):
+        kind = "vol"
+    return _INPUTS[kind].low, _INPUTS[kind].high
+
+
+def shocked_market(market: Market, shocks: Shocks, sticky: str = "moneyness") -> Market:
+    check_choice("sticky", sticky, STICKY)
+    moved, correlations = market, dict[tuple[str, str], float]()
+    for key, amount in shocks.items():
+        kind, _, target = key.partition(".")
+        with located(f"{key}: "):
+            if kind not in _KINDS or not target:
+                raise InputError(f"a shock is named like spot.SPX. {suggestion(kind, _KINDS)}")
+            if kind.startswith("correlation"):
+                pair = _pair(market, target)
+                now = correlations.get(pair, moves.correlation_of_pair(market, *pair))
+                correlations[pair] = amount + (now if kind == "correlation_shift" else 0.0)
+            elif kind != "term":
+                for name in _INPUTS[kind].every(market) if target == "all" else [target]:
+                    low, high = _limits(market, kind, name)
+                    if not low <= amount <= high:
+                        raise InputError(
+                            f"{amount:g} is outside [{low:g}, {high:g}]. Write a decimal: 0.01"
+                            " for 1%."
+                        )
+                    moved = _INPUTS[kind].move(moved, name, amount)
+    if correlations:
+        moved = moves.set_correlations(moved, correlations)
+    return moves.with_sticky_strikes(moved, market) if sticky == "strike" else moved
+
+
+def _pair(market: Market, target: str) -> tuple[str, str]:
+    """Names may hold dots themselves."""
+    splits = [(target[:at], target[at + 1 :]) for at, letter in enumerate(target) if letter == "."]
+    if not splits:
+        raise InputError("name both underlyings, as in correlation.SPX.USD.")
+    return next(
+        (pair for pair in splits if pair[0] in market.assets or pair[0] in market.rates), splits[0]
+    )
+
+
+def shocked_trade(trade: Trade, shocks: Shocks) -> Trade:
+    terms = {key[5:]: amount for key, amount in shocks.items() if key.startswith("term.")}
+    return trade.with_terms(**terms) if terms else trade

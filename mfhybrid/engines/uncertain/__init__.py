@@ -1,0 +1,1 @@
+"""Price bounds when one correlation may move anywhere in a range at any time."""

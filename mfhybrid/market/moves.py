@@ -1,0 +1,164 @@
+"""A market with one of its inputs moved. Whatever a move does not touch is shared."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from mfhybrid.errors import InputError, suggestion
+from mfhybrid.market.assets import Asset
+from mfhybrid.market.correlation import Correlation
+from mfhybrid.market.curves import Curve
+from mfhybrid.market.market import Market
+from mfhybrid.market.smiles.flat import Black, Normal
+from mfhybrid.market.smiles.shifted import (
+    ShiftedSmile,
+    VolShift,
+    shifted_asset_smile,
+    shifted_rate_smile,
+)
+from mfhybrid.market.underlyings import FX, Commodity, Equity
+from mfhybrid.numerics.arrays import Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ShiftedCurve(Curve):
+    """`base` with zero rates added at `pillars`: linear between them, and flat outside."""
+
+    base: Curve
+    pillars: Array
+    added: Array
+
+    def discounts(self, times: Any) -> Array:
+        t = np.asarray(times, dtype=float)
+        return np.asarray(
+            self.base.discounts(t) * np.exp(-t * np.interp(t, self.pillars, self.added))
+        )
+
+
+def quoted_asset(market: Market, name: str) -> Asset:
+    quoted = {name: asset for name, asset in market.assets.items() if not asset.inverted}
+    if name not in quoted:
+        raise InputError(f'"{name}" is not an asset of the market. {suggestion(name, quoted)}')
+    return quoted[name]
+
+
+def _with_asset(market: Market, asset: Asset, **changes: Any) -> Market:
+    table: Any = {
+        asset.kind: {**getattr(market, asset.kind), asset.name: replace(asset.source, **changes)}
+    }
+    return replace(market, **table)
+
+
+def _with_rates(market: Market, currency: str, **changes: Any) -> Market:
+    return replace(
+        market, rates={**market.rates, currency: replace(market.rates_of(currency), **changes)}
+    )
+
+
+def level_of(asset: Asset) -> float:
+    """What a relative move of the spot is a share of. A normal price may stand at zero."""
+    floor = asset.smile.vol if isinstance(asset.smile, Normal) and not asset.storable else 0.0
+    return max(abs(asset.forward(0.0)), floor)
+
+
+def move_spot(market: Market, name: str, share: float) -> Market:
+    """Quoted forwards move with the spot. Cash dividends stay."""
+    asset = quoted_asset(market, name)
+    source, additive = asset.source, isinstance(asset.smile, Normal) and not asset.storable
+
+    def moved(levels: Any) -> Any:
+        return (
+            np.add(levels, share * level_of(asset)) if additive else np.multiply(levels, 1 + share)
+        )
+
+    changes: dict[str, Any] = {} if source.spot is None else {"spot": float(moved(source.spot))}
+    if not isinstance(source, FX) and source.forwards is not None:
+        changes["forwards"] = replace(source.forwards, values=moved(source.forwards.values))
+    return _with_asset(market, asset, **changes)
+
+
+def move_vol(market: Market, name: str, added: VolShift) -> Market:
+    asset = quoted_asset(market, name)
+    return _with_asset(market, asset, smile=shifted_asset_smile(asset.smile, added))
+
+
+def move_dividend(market: Market, name: str, added: float) -> Market:
+    asset = quoted_asset(market, name)
+    if not isinstance(source := asset.source, Equity):
+        raise InputError(f"{name} is not an equity, so it has no dividend yield.")
+    if (quoted := source.forwards) is None:
+        return _with_asset(market, asset, dividend_yield=source.dividend_yield + added)
+    return _with_asset(
+        market,
+        asset,
+        forwards=replace(quoted, values=quoted.values * np.exp(np.multiply(quoted.times, -added))),
+    )
+
+
+def move_curve(market: Market, currency: str, pillars: Array, added: Array) -> Market:
+    curve = market.rates_of(currency).curve
+    return _with_rates(
+        market,
+        currency,
+        curve=ShiftedCurve(
+            curve.times, curve.zero_rates, curve.notes, base=curve, pillars=pillars, added=added
+        ),
+    )
+
+
+def move_rate_vol(market: Market, currency: str, added: float) -> Market:
+    if (smile := market.rates_of(currency).smile) is None:
+        raise InputError(f"{currency} rates are deterministic, so they have no vol.")
+    return _with_rates(market, currency, smile=shifted_rate_smile(smile, added))
+
+
+def set_mean_reversion(market: Market, name: str, level: float) -> Market:
+    if name in market.rates:
+        return _with_rates(market, name, mean_reversion=level)
+    if not isinstance((asset := quoted_asset(market, name)).source, Commodity):
+        raise InputError(f"{name} has no mean reversion.")
+    return _with_asset(market, asset, mean_reversion=level)
+
+
+def correlation_of_pair(market: Market, first: str, second: str) -> float:
+    """As the market states it, whatever its kind."""
+    (a, sign_a), (b, sign_b) = market.orient(first), market.orient(second)
+    if a == b:
+        raise InputError(f"{first} cannot be paired with {second}, which is itself.")
+    return sign_a * sign_b * market.pairs.get(frozenset((a, b)), 0.0)
+
+
+def set_correlations(market: Market, levels: dict[tuple[str, str], float]) -> Market:
+    """All at once, since only the whole matrix can be valid or not."""
+    changed = {frozenset(market.orient(name)[0] for name in pair) for pair in levels}
+    kept = [
+        (a, b, v)
+        for a, b, v in market.correlation.pairs
+        if frozenset(market.orient(n)[0] for n in (a, b)) not in changed
+    ]
+    return replace(
+        market,
+        correlation=Correlation(
+            [*kept, *((a, b, v) for (a, b), v in levels.items())], market.correlation.kind
+        ),
+    )
+
+
+def with_sticky_strikes(moved: Market, before: Market) -> Market:
+    """`moved`, with each strike keeping its vol although the forwards have changed."""
+    probes = np.array([0.1, 0.5, 1, 2, 3, 5, 7, 10, 20, 30])
+    for name, old in before.assets.items():
+        asset = moved.assets[name]
+        if old.inverted or isinstance(asset.smile, Black | Normal):
+            continue
+        if asset.source is not old.source or not np.array_equal(
+            asset.forwards(probes), old.forwards(probes)
+        ):
+            smile = (
+                asset.smile
+                if isinstance(asset.smile, ShiftedSmile)
+                else ShiftedSmile(asset.smile, VolShift(np.ones(1), np.zeros(1)))
+            )
+            moved = _with_asset(moved, asset, smile=replace(smile, anchor=old.forward))
+    return moved

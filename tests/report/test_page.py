@@ -1,0 +1,77 @@
+import dataclasses
+import shutil
+
+import pytest
+
+import mfhybrid as mf
+from tests.cases import EXAMPLES, one_equity, paying
+from tests.cli.running import run
+
+NAME = "<script>document.title='ran'</script>=1+1 $x^$"
+
+
+@pytest.fixture(scope="module")
+def page(tmp_path_factory):
+    path = tmp_path_factory.mktemp("report") / "report.html"
+    trade = dataclasses.replace(mf.load_trade(EXAMPLES / "quanto-hybrid.toml"), name=NAME)
+    return path, mf.save_report(
+        trade, mf.load_market(EXAMPLES / "market.toml"), path, paths=2**13, seed=7
+    )
+
+
+def test_the_page_has_every_part_and_escapes_names(page):
+    text = page[0].read_text()
+    assert "<script" not in text and "http" not in text.replace("http-equiv", "").split("base64")[0]
+    for part in (
+        "Terms",
+        "Flows",
+        "Cross-check",
+        "per vol point",
+        "best constant",
+        "Assumptions",
+        mf.__version__,
+        f"{page[1].value:,.2f}"[:-1],
+    ):
+        assert part in text
+
+
+def test_a_browser_shows_it_offline_and_prints_it(page):
+    if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("no Chromium is installed")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        tab, requests = (
+            playwright.chromium.launch(executable_path=chromium)
+            .new_context(offline=True)
+            .new_page(),
+            [],
+        )
+        tab.on("request", lambda request: requests.append(request.url))
+        tab.goto(page[0].as_uri())
+        assert tab.inner_text("h1") == NAME and tab.title() != "ran"
+        assert [url for url in requests if not url.startswith("data:")] == [page[0].as_uri()]
+        assert (
+            tab.evaluate("[...document.images].filter(image => image.naturalWidth > 100).length")
+            == 6
+        )
+        assert tab.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        assert tab.pdf().startswith(b"%PDF")
+
+
+def test_a_path_dependent_and_a_known_trade_have_reports(tmp_path):
+    result = run(
+        "report",
+        EXAMPLES / "market.toml",
+        EXAMPLES / "autocallable.toml",
+        "-o",
+        tmp_path / "a.html",
+        "--paths",
+        1024,
+    )
+    assert (
+        result.exit_code == 0
+        and 'alt="The picture of martingale residuals"' in (tmp_path / "a.html").read_text()
+    )
+    mf.save_report(paying(1, 1), one_equity(), tmp_path / "b.html")
+    assert "nothing in the trade is random" in (tmp_path / "b.html").read_text()
