@@ -103,11 +103,8 @@ def test_the_regression_policy_comes_within_two_percent(solved, regressor):
 def test_the_control_is_free_between_two_fixings():
     """After the rate fixes, a long holder of the equity wants a low correlation and a short one a
     high."""
-    trade = paying(
-        5,
-        mf.spot("SX5E", 5) / 4000 * (mf.rate("USD", 2, 0.25) > 0.0402)
-        - mf.spot("SX5E", 5) / 4000 * (mf.rate("USD", 2, 0.25) <= 0.0402),
-    )
+    side = mf.maximum(-1, mf.minimum(1, 50 * (mf.rate("USD", 1.5, 0.25) - 0.04)))
+    trade = paying(5, side * mf.spot("SX5E", 5) / 4000)
     found = mf.bounds(trade, reference_market("gaussian"), QUANTO, RANGE, paths=2**14)
     assert found.upper > found.best_constant.value + 4 * found.upper_error
     assert found.attained["upper"].value == pytest.approx(
