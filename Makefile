@@ -15,7 +15,7 @@ lint: .venv/.installed-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.installed
+bench: .venv/.installed-bench
 	$(BIN)/python -m tests.benchmarks
 
 $(BIN)/python:

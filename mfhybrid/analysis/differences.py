@@ -41,6 +41,8 @@ class Differences:
         self._smoothing, self.base = Smoothing(claim) if self.sampled else None, priced
         self.smoothing_bias: Figure | None = None
         if self._smoothing:
+            if isinstance(self._engine, Copula):  # as for the payoff with its jumps
+                self._engine = dataclasses.replace(self._engine, rotate=False)
             try:
                 self.base = self.value(claim)
                 self.smoothing_bias = combined([(1, self.base), (-1, priced)])

@@ -10,7 +10,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from typing import Any, TypeVar
 
 from mfhybrid.errors import InputError, missing_extra
-from mfhybrid.numerics.monte_carlo import cores
+from mfhybrid.numerics.source import cores
 
 Item = TypeVar("Item")
 Found = TypeVar("Found")

@@ -89,10 +89,11 @@ def _settings_of(entries: list[str] | None) -> dict[str, Any]:
                 " of its own."
             )
         if (key == "steps_per_year" and not text.isdecimal()) or (
-            key == "bias" and text not in ("true", "false")
+            key in ("bias", "rotate") and text not in ("true", "false")
         ):
             raise InputError(
-                f'--set {entry}: steps_per_year takes a whole number, and bias "true" or "false".'
+                f'--set {entry}: steps_per_year takes a whole number, and bias and rotate "true" or'
+                ' "false".'
             )
         value = int(text) if text.isdecimal() else {"true": True, "false": False}.get(text, text)
         settings[key] = {**settings.get(key, {}), name: value} if name else value

@@ -13,13 +13,34 @@ from mfhybrid.errors import InputError
 from mfhybrid.market.formulas import black, out_of_the_money
 from mfhybrid.market.marginal import centred
 from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.compiled import kernel
+from mfhybrid.numerics.elementary import exp
 from mfhybrid.numerics.inversion import bisect, invert_samples
-from mfhybrid.numerics.normal import density, score
 from mfhybrid.numerics.tables import SCORES, Table
+from mfhybrid.numerics.tails import TAIL_CELLS, tail, tail_score
 
 Function = Callable[[Array], Array]
-_SCAN = np.sinh(np.linspace(-7.5, 7.5, 601))
+_SCAN_STEP = 0.025
+_SCAN = np.sinh(_SCAN_STEP * np.arange(-300, 301))
+_SMOOTH = 2e-5  # a fourth difference of scores; interpolation then errs by less than 1e-7
 _STEEPEST_TAIL = {-1.0: 25.0, 1.0: 5.0}  # by side; a steep right tail would leave the grid
+
+
+@kernel
+def _scores(k: Array, w: Array, slope: Array, tails: Array) -> Array:
+    """The normal score of P(level < K), from the total variance and its slope. NaN where P < 0."""
+    out = np.empty(len(k))
+    for i in range(len(k)):
+        s = np.sqrt(w[i])
+        d = k[i] / s + s / 2
+        side = 1.0 if d < 0 else -1.0
+        nearer = tail(tails, abs(d)) + side * 0.3989422804014327 * exp(-d * d / 2) * slope[i] / (
+            2 * s
+        )
+        out[i] = side * (
+            tail_score(tails, nearer) if nearer < 0.5 else -tail_score(tails, 1 - nearer)
+        )
+    return out
 
 
 def quantiles_of_variance(
@@ -29,12 +50,7 @@ def quantiles_of_variance(
 
     def scores(k: Array) -> Array:
         w, slope = variance(k)
-        s = np.sqrt(w)
-        d = k / s + s / 2
-        skew, nearer = density(d) * slope / (2 * s), ndtr(-np.abs(d))
-        return score(
-            np.where(d < 0, nearer, 1 - nearer) + skew, np.where(d < 0, 1 - nearer, nearer) - skew
-        )
+        return _scores(k, w, slope, TAIL_CELLS)
 
     def options(k: Array) -> Array:
         return black(1.0, np.exp(k), np.sqrt(variance(k)[0]), out_of_the_money(0.0, k))
@@ -62,13 +78,25 @@ def quantiles_of(
         z, middle = scores(k), len(k) // 2
         left, left_slope = _wing(-k[middle::-1], -z[middle::-1], options, -1.0, name)
         right, right_slope = _wing(k[middle:], z[middle:], options, 1.0, name)
-        k, z = k[middle - left : middle + right + 1], z[middle - left : middle + right + 1]
+        kept = slice(middle - left, middle + right + 1)
+        if not (left_slope or right_slope) and (smooth := _inverted(z[kept], -left)) is not None:
+            return centred(scale * smooth), {}
+        k, z = k[kept], z[kept]
         values = invert_samples(scores, k, z, SCORES)
     values += left_slope * np.minimum(SCORES - z[0], 0) + right_slope * np.maximum(
         SCORES - z[-1], 0
     )
     cuts = {"below": (left_slope, k[0]), "above": (right_slope, k[-1])}
     return centred(values), {side: float(at) for side, (slope, at) in cuts.items() if slope}
+
+
+def _inverted(z: Array, first: int) -> Array | None:
+    """The map from the scan alone, which starts `first` points from the money, if the scan is fine
+    enough."""
+    inner = np.abs(np.diff(z, 4))[np.abs(z[2:-2]) < 6]
+    if not len(inner) or inner.max() > _SMOOTH:
+        return None
+    return np.sinh(Table(z, first * _SCAN_STEP, (first + len(z) - 1) * _SCAN_STEP).inverse(SCORES))
 
 
 def _wing(k: Array, z: Array, options: Function, sign: float, name: str) -> tuple[int, float]:

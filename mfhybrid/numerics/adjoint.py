@@ -29,7 +29,7 @@ class Adjoint:
     def __call__(self, inputs: Singles, weights: Array, by_input: Singles) -> Array:
         """Σ weight × derivative for each parameter. `by_input` gets the same for each path's leaves."""
         sums, (code, numbers, cells, _) = np.zeros(self.size), self._code
-        registers, adjoints = np.empty((2, len(code), _LANES))
+        registers, adjoints = np.zeros((2, len(code), _LANES))
         by_input[:] = 0
         _sweep(
             code,

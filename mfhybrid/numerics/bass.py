@@ -16,10 +16,11 @@ import numpy as np
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.compiled import inlined, kernel
 from mfhybrid.numerics.elementary import exp
-from mfhybrid.numerics.heat import TAIL_CELLS, heat_weights, smoothed_logs, smoothed_scores
+from mfhybrid.numerics.heat import heat_weights, smoothed_logs, smoothed_scores
 from mfhybrid.numerics.tables import SCORES, Table, cells_of, lookup, positions_of, values_at
+from mfhybrid.numerics.tails import TAIL_CELLS
 
-_NODES_PER_DEVIATION = 16
+_FINER_INVERSE = 1.5
 _MOST_ROUNDS = 40
 _TOLERANCE = 2e-6  # of an option's price, in deviations of the late law
 
@@ -38,23 +39,27 @@ class BassStep:
     late_scores: Table
     law: Table
     rounds: int
+    nodes: int  # for each unit of score
 
     def start(self) -> Table:
         """The inverse of g, out to scores that no path reaches."""
         g, z = self.early.values, self.early_scores
         first, low, high, last = np.interp([-6.0, -3.0, 3.0, 6.5], z, g)
-        finest = (high - low) / (12 * _NODES_PER_DEVIATION)
-        count = 64 * int(min((last - first) / (64 * finest + 1e-300) + 1, 32))
-        return Table(self.early.inverse(np.linspace(first, last, count + 1)), first, last)
+        finest = (high - low) / (6 * self.nodes * _FINER_INVERSE)
+        count = 32 * int(min((last - first) / (32 * finest + 1e-300) + 1, 64))
+        return Table(
+            self.early.inverse(first + (last - first) / count * np.arange(count + 1)), first, last
+        )
 
 
-def bass_step(early: Table, late: Table, deviation: float) -> BassStep:
+def bass_step(early: Table, late: Table, deviation: float, smooth: bool) -> BassStep:
     """The step between two quantile maps of ln X, with equal E X.
 
-    `deviation`, at least 1, is what that of ξ + ε would be if both laws were lognormal.
+    `deviation`, at least 1, is what that of ξ + ε would be if both laws were lognormal. `smooth`
+    laws, as formulas give, need only half the nodes.
     """
-    narrowness = np.sqrt(max(1 - deviation**-2, 1e-4))
-    spacing = deviation / _NODES_PER_DEVIATION / np.clip(0.6 / narrowness, 1, 12)
+    narrowness, nodes = max(1 - deviation**-2, 1e-4) ** 0.5, 8 if smooth else 16
+    spacing = deviation / nodes / min(max(0.6 / narrowness, 1), 192 / nodes)
     quantiles = Table(_first_guess(early.cells, late.cells, deviation))
     first = np.floor(quantiles.values[0] / spacing)
     grid = spacing * np.arange(first, np.ceil(quantiles.values[-1] / spacing) + 1)
@@ -64,7 +69,9 @@ def bass_step(early: Table, late: Table, deviation: float) -> BassStep:
         spacing, int(-first), deviation, _TOLERANCE * spread / deviation,
     )  # fmt: skip
     levels, starts, scores = (Table(values, grid[0], grid[-1]) for values in (f, g, after))
-    return BassStep(levels, starts, before, scores, Table(levels(scores.inverse(SCORES))), rounds)
+    return BassStep(
+        levels, starts, before, scores, Table(levels(scores.inverse(SCORES))), rounds, nodes
+    )
 
 
 @inlined

@@ -14,7 +14,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 # Numba's cache watches a kernel's own file, but not those of the functions inlined into it.
-_INLINED = ("compiled.py", "elementary.py", "heat.py", "program.py", "tables.py")
+_INLINED = (
+    "compiled.py",
+    "vectors.py",
+    "elementary.py",
+    "factors.py",
+    "sobol.py",
+    "heat.py",
+    "program.py",
+    "tables.py",
+    "tails.py",
+)
 _STAMP = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in _INLINED))
 
 
@@ -30,6 +40,11 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a scalar function into the kernels that call it, so that their loops vectorise."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def summing(function: Function) -> Function:
+    """Compile a helper of a kernel whose sums may be reordered, so that they vectorise."""
+    return cast(Function, numba.njit(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})(function))
 
 
 def on_first_compile(callback: Callable[[], None]) -> None:

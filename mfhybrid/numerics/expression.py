@@ -120,6 +120,7 @@ class Expr:
 
 
 Operand = Expr | float
+_READY = Expr("ready")  # on the stack of a walk, below the arguments of a node
 
 
 def leaf(data: Any) -> Expr:
@@ -168,17 +169,20 @@ def walk(roots: Iterable[Expr]) -> list[Expr]:
     """Every node once, each after its arguments. It does not recurse, so depth is no limit."""
     order: list[Expr] = []
     seen: set[int] = set()
-    for root in roots:
-        stack = [(root, False)]
-        while stack:
-            node, ready = stack.pop()
-            if ready:
+    stack = list(roots)[::-1]
+    waiting: list[Expr] = []
+    while stack:
+        node = stack.pop()
+        if node is _READY:
+            order.append(waiting.pop())
+        elif id(node) not in seen:
+            seen.add(id(node))
+            if node.args:
+                waiting.append(node)
+                stack.append(_READY)
+                stack += node.args[::-1]
+            else:
                 order.append(node)
-            elif id(node) not in seen:
-                seen.add(id(node))
-                stack.append((node, True))
-                for arg in node.args[::-1]:
-                    stack.append((arg, False))
     return order
 
 

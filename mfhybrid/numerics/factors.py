@@ -4,6 +4,7 @@ import numpy as np
 
 from mfhybrid.numerics.arrays import Array, Singles
 from mfhybrid.numerics.compiled import kernel
+from mfhybrid.numerics.vectors import TILE_COLUMNS, TILE_ROWS, tile
 
 
 def correlation_of(covariance: Array) -> Array:
@@ -48,30 +49,23 @@ def principal_components(covariance: Array, importance: Array) -> Array:
 
 
 def padded(loadings: Array) -> Singles:
-    """`loadings` in single precision, with zero rows and columns up to multiples of four."""
-    rows, columns = loadings.shape
-    out = np.zeros((-(-rows // 4) * 4, -(-columns // 4) * 4), dtype=np.float32)
-    out[:rows, :columns] = loadings
+    """`loadings` in single precision, with zero rows up to whole tiles."""
+    out = np.zeros(
+        (-(-len(loadings) // TILE_ROWS) * TILE_ROWS, loadings.shape[1]), dtype=np.float32
+    )
+    out[: len(loadings)] = loadings
     return out
 
 
 @kernel
 def multiply(a: Singles, z: Singles, out: Singles) -> None:
-    """out = a @ z for a padded `a`, in 4 × 4 tiles. BLAS would start threads of its own."""
-    n = z.shape[1]
-    for i in range(0, a.shape[0], 4):
-        o0, o1, o2, o3 = out[i], out[i + 1], out[i + 2], out[i + 3]
-        for p in range(n):
-            o0[p] = o1[p] = o2[p] = o3[p] = 0
-        for k in range(0, a.shape[1], 4):
-            z0, z1, z2, z3 = z[k], z[k + 1], z[k + 2], z[k + 3]
-            a0, a1, a2, a3 = a[i, k], a[i, k + 1], a[i, k + 2], a[i, k + 3]
-            b0, b1, b2, b3 = a[i + 1, k], a[i + 1, k + 1], a[i + 1, k + 2], a[i + 1, k + 3]
-            c0, c1, c2, c3 = a[i + 2, k], a[i + 2, k + 1], a[i + 2, k + 2], a[i + 2, k + 3]
-            d0, d1, d2, d3 = a[i + 3, k], a[i + 3, k + 1], a[i + 3, k + 2], a[i + 3, k + 3]
-            for p in range(n):
-                w, x, y, v = z0[p], z1[p], z2[p], z3[p]
-                o0[p] = o0[p] + a0 * w + a1 * x + a2 * y + a3 * v
-                o1[p] = o1[p] + b0 * w + b1 * x + b2 * y + b3 * v
-                o2[p] = o2[p] + c0 * w + c1 * x + c2 * y + c3 * v
-                o3[p] = o3[p] + d0 * w + d1 * x + d2 * y + d3 * v
+    """out = a @ z for a padded `a`. BLAS would start threads of its own."""
+    whole = z.shape[1] // TILE_COLUMNS * TILE_COLUMNS
+    for column in range(0, whole, TILE_COLUMNS):
+        for row in range(0, len(a), TILE_ROWS):
+            tile(a, z, out, row, column)
+    for column in range(whole, z.shape[1]):
+        for row in range(len(a)):
+            out[row, column] = 0
+            for k in range(a.shape[1]):
+                out[row, column] += a[row, k] * z[k, column]

@@ -24,6 +24,7 @@ class Sampler:
     dimensions: int
     for_blocks: Callable[[int], Callable[[Singles], Singles]]
     method: str
+    loadings: Array | None = None  # if the variables are their product with the normals
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +114,7 @@ def linear_sampler(loadings: Array) -> Sampler:
 
         return draw
 
-    return Sampler(loadings.shape[1], for_blocks, "principal components")
+    return Sampler(loadings.shape[1], for_blocks, "principal components", loadings)
 
 
 @kernel

@@ -1,20 +1,13 @@
 """Smoothing by a standard normal, on a uniform grid."""
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
 
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.compiled import kernel
 from mfhybrid.numerics.elementary import exp
-from mfhybrid.numerics.tables import Table, lookup
+from mfhybrid.numerics.tails import tail, tail_score
 
 _REACH = 8.5
-
-# ln Φ(z) for z from -36 to 12, and the score of the probability exp(-r² / 2) for r from 0.75 to 36.75.
-TAIL_CELLS: Array = np.concatenate([
-    Table(log_ndtr(np.linspace(-36, 12, 2305))).cells,
-    Table(ndtri_exp(-np.linspace(0.75, 36.75, 2305) ** 2 / 2)).cells,
-])  # fmt: skip
 
 
 def heat_weights(spacing: float) -> Array:
@@ -67,14 +60,13 @@ def smoothed_logs(logs: Array, weights: Array) -> Array:
 def smoothed_scores(scores: Array, weights: Array, tails: Array) -> Array:
     """The normal scores of X + ε on the grid, from those of X. `tails` is `TAIL_CELLS`."""
     z = extended(scores, len(weights) // 2)
-    count, below, above = len(tails) // 8, np.empty(len(z)), np.empty(len(z))
+    below, above = np.empty(len(z)), np.empty(len(z))
     for i in range(len(z)):
         at = min(max(z[i], -35.0), 35.0)
-        nearer = exp(lookup(tails, 0, count, -36.0, 48.0, -abs(at)))
+        nearer = tail(tails, abs(at))
         below[i], above[i] = (nearer, 1 - nearer) if at < 0 else (1 - nearer, nearer)
     out, above = smoothed(below, weights), smoothed(above, weights)
     for i in range(len(out)):
-        r = np.sqrt(-2 * np.log(max(min(out[i], above[i]), 1e-280)))
-        score = lookup(tails, 4 * count, count, 0.75, 64.0, r)
+        score = tail_score(tails, max(min(out[i], above[i]), 1e-280))
         out[i] = max(score if out[i] < above[i] else -score, out[i - 1] + 1e-9 if i else -40.0)
     return out

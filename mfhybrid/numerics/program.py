@@ -10,13 +10,14 @@ from mfhybrid.numerics.arrays import Array, Integers, Singles
 from mfhybrid.numerics.compiled import kernel
 from mfhybrid.numerics.elementary import exp
 from mfhybrid.numerics.expression import Expr, walk
-from mfhybrid.numerics.tables import lookup
+from mfhybrid.numerics.tables import locate
+from mfhybrid.numerics.vectors import WIDTH, cubics
 
 _NAMES = "const leaf lookup add sub mul div pow max min lt le eq abs exp log sqrt where out"
 _CODES = {name: code for code, name in enumerate(_NAMES.split())}
 CONST, LEAF, LOOKUP, ADD, SUB, MUL, DIV, POW, MAX, MIN = range(10)
 LT, LE, EQ, ABS, EXP, LOG, SQRT, WHERE, OUT = range(10, 19)
-_LANES = 256  # paths at a time, so that the registers stay in the first-level cache
+LANES = 256  # paths at a time, so that the registers stay in the first-level cache
 
 
 Step = tuple[str, tuple[int, ...], Any]
@@ -41,10 +42,15 @@ class Program:
 
     def __init__(self, outputs: Sequence[Expr], rows: Mapping[Any, int]) -> None:
         self.outputs = len(outputs)
-        self._code = encode(_distinct_steps(outputs), rows)
+        self.code = encode(_distinct_steps(outputs), rows)
 
     def __len__(self) -> int:
-        return len(self._code.code)
+        return len(self.code.code)
+
+    @property
+    def compares(self) -> bool:
+        """Whether it holds a comparison, and so may jump."""
+        return bool(np.isin(self.code.code[:, 0], (LT, LE, EQ)).any())
 
     def __call__(self, inputs: Array | Singles, out: Array | None = None) -> Array:
         """One row for each output, from one row for each leaf, in either precision."""
@@ -53,7 +59,7 @@ class Program:
         single = inputs.dtype == np.float32
         singles: Any = inputs if single else _NO_SINGLES
         doubles: Any = _NO_DOUBLES if single else inputs
-        _run(*self._code, singles, doubles, out)
+        _run(*self.code, singles, doubles, out)
         return out
 
 
@@ -121,10 +127,10 @@ def _run(
     doubles: Array,
     out: Array,
 ) -> None:
-    r = np.empty((registers, _LANES))
-    for first in range(0, out.shape[1], _LANES):
+    r = np.empty((registers, LANES))
+    for first in range(0, out.shape[1], LANES):
         run_lanes(
-            code, numbers, cells, r, singles, doubles, out, first, min(_LANES, out.shape[1] - first)
+            code, numbers, cells, r, singles, doubles, out, first, min(LANES, out.shape[1] - first)
         )
 
 
@@ -140,8 +146,9 @@ def run_lanes(
     first: int,
     n: int,
 ) -> None:
-    """The instructions on `n` paths from `first` on, in the registers `r`."""
-    at = np.uint64(first)
+    """The instructions on `n` paths from `first` on, in the registers `r`, whose rows hold whole
+    vectors."""
+    at, starts, offsets = np.uint64(first), np.zeros(LANES, np.int32), np.zeros(LANES)
     for step in range(len(code)):
         op, d, a, b, c = (
             code[step, 0],
@@ -153,7 +160,10 @@ def run_lanes(
         if op == LOOKUP:
             start, scale = numbers[step, 0], numbers[step, 1]
             for p in range(n):
-                r[d, p] = lookup(cells, b, c, start, scale, r[a, p])
+                starts[p], offsets[p] = locate(0, c, start, scale, r[a, p])
+            table, result = cells[b:], r[d]
+            for p in range(0, n, WIDTH):
+                cubics(table, starts, offsets, result, p)
         elif op == LEAF and len(singles):
             for p in range(n):
                 r[d, p] = singles[a, at + np.uint64(p)]

@@ -11,9 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from mfhybrid.numerics.arrays import Integers, Singles
+from mfhybrid.numerics.arrays import Array, Integers, Singles
 from mfhybrid.numerics.compiled import inlined, kernel
-from mfhybrid.numerics.elementary import inverse_normal
+from mfhybrid.numerics.elementary import exp, inverse_normal
+
+_STRETCH, STRETCHED = 1.375, 2
 
 
 @functools.cache
@@ -78,35 +80,61 @@ def _directions(polynomials: Integers, initial: Integers) -> Integers:
     return out
 
 
+def first_points(vectors: Integers, count: int) -> Integers:
+    """Sobol points 0 to `count` - 1, a power of two. A later block is these XOR its first point."""
+    points = np.zeros((len(vectors), count), dtype=np.uint32)
+    for bit in range(count.bit_length() - 1):
+        np.bitwise_xor(
+            points[:, : 2**bit], vectors[:, bit, None], out=points[:, 2**bit : 2 ** (bit + 1)]
+        )
+    return points
+
+
 @kernel
-def sobol_normals(vectors: Integers, keys: Integers, start: int, out: Singles) -> None:
-    """Fill `out[d, j]` with the normal variate of dimension d of point start + j.
+def scrambled_normals(
+    vectors: Integers, points: Integers, keys: Integers, start: int, count: int, out: Singles
+) -> None:
+    """Fill `out[d, j]` with the normal variate of dimension d of point start + j, for j below `count`.
 
     Dimensions that have a key but no direction numbers get pseudo-random variates.
     """
-    n = out.shape[1]
-    bits = np.empty(n, dtype=np.uint32)
-    aligned = 1
-    while aligned < n and start % (2 * aligned) == 0 and n % (2 * aligned) == 0:
-        aligned *= 2
-    for d in range(len(keys)):
-        offset, factor = keys[d, 0], keys[d, 1]
-        if d < len(vectors):
-            for first in range(0, n, aligned):
-                base = np.uint32(0)
-                for b in range(32):
-                    if ((start + first) >> b) & 1:
-                        base ^= vectors[d, b]
-                bits[first], size, b = base, 1, 0
-                while size < aligned:
-                    source, target, vector = bits[first:], bits[first + size :], vectors[d, b]
-                    for j in range(size):
-                        target[j] = source[j] ^ vector
-                    size, b = 2 * size, b + 1
-        else:
+    size, done, noise = points.shape[1], 0, np.empty(points.shape[1], np.uint32)
+    bits: Any
+    low = int(np.log2(size) + 0.5)
+    while done < count:
+        within = (start + done) % size
+        first, n = start + done - within, min(size - within, count - done)
+        for d in range(len(keys)):
+            offset, factor, base, bits = keys[d, 0], keys[d, 1], np.uint32(0), noise
+            if d < len(vectors):
+                rest, bit, bits = first // size, low, points[d, within:]
+                while rest:
+                    base, rest, bit = (
+                        np.uint32(base ^ vectors[d, bit] * np.uint32(rest & 1)),
+                        rest >> 1,
+                        bit + 1,
+                    )
+            else:
+                for j in range(n):
+                    mixed = _reverse(_scramble(np.uint32(first + within + j), factor, offset))
+                    noise[j] = _reverse(_scramble(mixed, offset, factor))
+            row = out[d, done:]
             for j in range(n):
-                mixed = _reverse(_scramble(np.uint32(start + j), factor, offset))
-                bits[j] = _reverse(_scramble(mixed, offset, factor))
-        row = out[d]
-        for j in range(n):
-            row[j] = inverse_normal(_reverse(_scramble(bits[j], offset, factor)))
+                row[j] = inverse_normal(
+                    _reverse(_scramble(np.uint32(bits[j] ^ base), offset, factor))
+                )
+        done += n
+
+
+@kernel
+def stretch(normals: Singles, rows: int, weights: Array) -> None:
+    """Widen the first `rows` normals, and give the weights that make up for it."""
+    for p in range(len(weights)):
+        weights[p] = 0.0
+    for row in range(rows):
+        z = normals[row]
+        for p in range(len(weights)):
+            weights[p] += np.float64(z[p]) * np.float64(z[p])
+            z[p] *= np.float32(_STRETCH)
+    for p in range(len(weights)):
+        weights[p] = exp((1 - _STRETCH**2) / 2 * weights[p])

@@ -41,20 +41,38 @@ class Table:
             self.start + positions_of(self.cells, levels.ravel()).reshape(levels.shape) / self.scale
         )
 
+    def moved(self, up: float = 0.0, right: float = 0.0) -> "Table":
+        """The table of x → up + self(x - right), without fitting it again."""
+        table = Table.__new__(Table)
+        table.values, table.start, table.scale, table.cells = (
+            self.values + up,
+            self.start + right,
+            self.scale,
+            self.cells.copy(),
+        )
+        table.cells[::4] += up
+        return table
+
     def slopes(self) -> Array:
         """The derivative at each node."""
         return self.cells[5::4] * self.scale
 
 
 @inlined
-def lookup(cells: Array, first: int, count: int, start: float, scale: float, x: float) -> Any:
-    """The value at `x` of the table whose `count` cells begin at `cells[first]`."""
+def locate(first: int, count: int, start: float, scale: float, x: float) -> Any:
+    """Where the cell of `x` begins, among `count` cells from `first` on, and how far into it `x` lies."""
     position = (x - start) * scale + 1.0
     inside = position if position > 0.0 else 0.0
     inside = inside if inside < count - 1.0 else count - 1.0
     cell = np.int32(inside)
-    t = position - cell
-    at = np.uint64(first + 4 * cell)
+    return first + 4 * cell, position - cell
+
+
+@inlined
+def lookup(cells: Array, first: int, count: int, start: float, scale: float, x: float) -> Any:
+    """The value at `x` of the table whose `count` cells begin at `cells[first]`."""
+    begins, t = locate(first, count, start, scale, x)
+    at = np.uint64(begins)
     one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
     return cells[at] + t * (cells[at + one] + t * (cells[at + two] + t * cells[at + three]))
 

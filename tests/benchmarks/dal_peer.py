@@ -36,7 +36,9 @@ def local_vol_surface():
     bend = (total(1e-4) - 2 * v + total(-1e-4)) / 1e-8
     g = (1 - k * slope / (2 * v)) ** 2 - slope**2 / 4 * (1 / v + 0.25) + bend / 2
     vols = np.sqrt((total(dt=1e-4) - total(dt=-1e-4)) / 2e-4 / g)
-    return dal.LocalVolSurfaceData_New("smile", spots.tolist(), times.tolist(), dal.DoubleMatrix_(vols.tolist()))
+    return dal.LocalVolSurfaceData_New(
+        "smile", spots.tolist(), times.tolist(), dal.DoubleMatrix_(vols.tolist())
+    )
 
 
 def local_vol_model(surface):
@@ -57,10 +59,16 @@ def hybrid(strike):
 def hybrid_model():
     """Ho-Lee and Black. Its equity's own vol is constant, so its price is not quite ours."""
     horizon = TODAY.AddDays(3650)
-    curve = dal.GSRCurveData_New("curve", TODAY, "USD", [TODAY, horizon], [0.0, -10 * w.RATE], [], dal.DoubleMatrix_(0, 0))
+    curve = dal.GSRCurveData_New(
+        "curve", TODAY, "USD", [TODAY, horizon], [0.0, -10 * w.RATE], [], dal.DoubleMatrix_(0, 0)
+    )
     parts = [
         dal.HybridBSEquityData_New("S", "EQ[S]", "USD", "W_S", 100.0, w.VOL, w.DIVIDEND),
-        dal.HybridGSRRateData_New("USD", "W_R", curve, dal.GSRVolData_New("vol", [TODAY], [w.RATE_VOL], [TODAY], [1.0])),
+        dal.HybridGSRRateData_New(
+            "USD", "W_R", curve, dal.GSRVolData_New("vol", [TODAY], [w.RATE_VOL], [TODAY], [1.0])
+        ),
     ]
-    correlation = dal.HybridConstantCorrelationData_New("rho", ["W_S", "W_R"], dal.DoubleMatrix_([[1.0, w.RHO], [w.RHO, 1.0]]))
+    correlation = dal.HybridConstantCorrelationData_New(
+        "rho", ["W_S", "W_R"], dal.DoubleMatrix_([[1.0, w.RHO], [w.RHO, 1.0]])
+    )
     return dal.HybridModelData_New("hybrid", "USD", parts, correlation)

@@ -36,8 +36,16 @@ def many_equities(vols, rho, smile=mf.Black):
     names = [f"S{n}" for n in range(len(vols))]
     return mf.Market(
         rates={"USD": mf.Rates(mf.Curve.flat(RATE))},
-        equity={name: mf.Equity("USD", 100, smile(vol), DIVIDEND) for name, vol in zip(names, vols, strict=True)},
-        correlation=mf.Correlation([(names[i], names[j], rho) for i, j in zip(*np.triu_indices(len(names), 1), strict=True)]),
+        equity={
+            name: mf.Equity("USD", 100, smile(vol), DIVIDEND)
+            for name, vol in zip(names, vols, strict=True)
+        },
+        correlation=mf.Correlation(
+            [
+                (names[i], names[j], rho)
+                for i, j in zip(*np.triu_indices(len(names), 1), strict=True)
+            ]
+        ),
     )
 
 
@@ -46,4 +54,6 @@ def best_of_market():
 
 
 def best_of(strike):
-    return paying(5, mf.maximum(0, mf.maximum([mf.spot(f"S{n}", 5) for n in range(3)]) - 100 * strike))
+    return paying(
+        5, mf.maximum(0, mf.maximum([mf.spot(f"S{n}", 5) for n in range(3)]) - 100 * strike)
+    )

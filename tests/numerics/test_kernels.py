@@ -42,19 +42,26 @@ def test_direction_numbers_give_scipys_sobol_points():
     )
 
 
+def fill(dimensions, keys, start, out):
+    vectors = sobol.directions(dimensions)
+    sobol.scrambled_normals(
+        vectors, sobol.first_points(vectors, 32), keys, start, out.shape[1], out
+    )
+
+
 def test_scrambled_points_stay_stratified_whatever_the_block():
     keys, whole = sobol.scramblings(3, 1, 2)[0], np.empty((2, 256), np.float32)
-    sobol.sobol_normals(sobol.directions(2), keys, 0, whole)
+    fill(2, keys, 0, whole)
     boxes = (special.ndtr(whole.astype(float)) * 16).astype(int)
     assert len(set(zip(*boxes, strict=True))) == 256
     part = np.empty((2, 48), np.float32)
-    sobol.sobol_normals(sobol.directions(2), keys, 80, part)
+    fill(2, keys, 80, part)
     assert np.array_equal(part, whole[:, 80:128])
 
 
 def test_dimensions_beyond_sobol_are_independent_normals():
     z = np.empty((8, 2**14), np.float32)
-    sobol.sobol_normals(sobol.directions(0), sobol.scramblings(1, 1, 8)[0], 0, z)
+    fill(0, sobol.scramblings(1, 1, 8)[0], 0, z)
     assert np.abs(np.cov(z) - np.eye(8)).max() < 0.04
     assert stats.kstest(z.ravel(), "norm").pvalue > 0.001
 

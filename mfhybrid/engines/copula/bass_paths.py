@@ -5,6 +5,7 @@ from the forward for that date, and its noise is the driver's innovation, made s
 that measure.
 """
 
+import math
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -43,7 +44,7 @@ class Move:
 
 @dataclass(eq=False)
 class BassPath:
-    """By step: the smile, ln(S/F) on a path, and the move that leads there from the last date."""
+    """By step: the smile, ln S on a path, and the move that leads there from the last date."""
 
     smiles: dict[int, Marginal]
     logs: dict[int, Expr] = field(default_factory=dict)
@@ -69,8 +70,11 @@ def _walk(
 ) -> None:
     path, numeraire, pairs = paths[asset.name], maps.numeraire, route(claim, asset)
     early, *later = path.smiles
+    levels = {step: math.log(smile.forward) for step, smile in path.smiles.items()}
     log = path.logs[early] = apply(
-        "lookup", leaf(drivers.score(asset.name, early)), data=maps.maps[asset.name][early].table
+        "lookup",
+        leaf(drivers.score(asset.name, early)),
+        data=maps.maps[asset.name][early].table.moved(levels[early]),
     )
     law = path.smiles[early].table
     joint = (
@@ -78,11 +82,14 @@ def _walk(
         if numeraire and not pairs
         else None
     )
+    smooth = asset.smile.smooth and not joint
     for late in later:
         smile, own = path.smiles[late].table, drivers.innovation(asset.name, early, late)
-        if np.ptp(law.values) < 1e-7 or np.ptp(smile.values) < 1e-7:  # no vol so far
+        if (
+            min(table.values[-1] - table.values[0] for table in (law, smile)) < 1e-7
+        ):  # no vol so far
             log = path.logs[late] = apply(
-                "lookup", leaf(drivers.score(asset.name, late)), data=smile
+                "lookup", leaf(drivers.score(asset.name, late)), data=smile.moved(levels[late])
             )
             early, law = late, smile
             continue
@@ -100,15 +107,19 @@ def _walk(
             noise = _in_foreign_measure(
                 noise, own, drivers.index[pair.name], paths.get(pair.name), late
             )
-        deviation = float(
-            np.clip(drivers.deviations[late, own.state] / own.deviation, 1, _MOST_DEVIATION)
+        deviation = min(
+            max(float(drivers.deviations[late, own.state]) / own.deviation, 1.0), _MOST_DEVIATION
         )
         # Rounded, so that a bump of a later date finds this step again.
-        terms = round(deviation, 11), round(link, 12), late != later[-1]
+        terms = round(deviation, 11), round(link, 12), late != later[-1], smooth
         key = (law.values.tobytes(), smile.values.tobytes(), joint, joint and rate, *terms)
         step, inverse, before, joint = reused(key, partial(_step, law, smile, joint, rate, *terms))
-        move = path.moves[late] = Move(step, inverse, before, apply("lookup", log, data=inverse))
-        log = path.logs[late] = apply("lookup", move.start + noise, data=step.late)
+        move = path.moves[late] = Move(
+            step, inverse, before, apply("lookup", log, data=inverse.moved(right=levels[early]))
+        )
+        log = path.logs[late] = apply(
+            "lookup", move.start + noise, data=step.late.moved(levels[late])
+        )
         early, law = late, step.law
 
 
@@ -135,13 +146,14 @@ def _step(
     deviation: float,
     link: float,
     goes_on: bool,
+    smooth: bool,
 ) -> tuple[BassStep, Table, Table, JointLaw | None]:
     """The step, the inverse of its g, the law of the forward that it starts from, and the next
     joint law."""
     if joint and rate:
         joint = joint.carried(rate.growth)
         law = joint.levels
-    step = bass_step(law, smile, deviation)
+    step = bass_step(law, smile, deviation, smooth)
     after = (
         joint.stepped(step, rate.kept, rate.deflator, link) if joint and rate and goes_on else None
     )

@@ -35,12 +35,14 @@ class Copula(Sampling):
         market gives copula or rank correlations, and "corrected" otherwise.
     correction: how the corrected mean is integrated: "hermite", or the paper's "fft".
     rates: "markov-functional", or the paper's shortcuts "constant-yield" and "lognormal-proxy".
+    rotate: whether to turn the first Sobol dimensions towards the payoff's steepest slopes.
     """
 
     method: str = "auto"
     dynamics: str = "auto"
     correction: str = "hermite"
     rates: str = "markov-functional"
+    rotate: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -74,10 +76,12 @@ class Copula(Sampling):
     def value(self, claim: Claim) -> Valuation:
         model = self.model(claim)
         integrand = Integrand(discounted_amounts(model), model.drivers)
-        if self.method == "quad" or (self.method == "auto" and integrand.suits_quadrature()):
+        if self.method == "quad" or (
+            self.method == "auto" and integrand.suits_quadrature(self.tolerance)
+        ):
             valuation = by_quadrature(integrand, self.tolerance)
         else:
-            valuation = by_sampling(integrand, self)
+            valuation = by_sampling(integrand, self, self.rotate)
         notes, warnings = remarks(model)
         valuation.notes += model.notes + notes
         valuation.warnings += model.warnings + warnings

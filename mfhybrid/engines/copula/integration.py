@@ -1,5 +1,7 @@
 """Step 6: the mean of the discounted amounts, by sampling or by quadrature."""
 
+from functools import cached_property
+
 import numpy as np
 
 from mfhybrid.engines.copula.drivers import Drivers
@@ -10,13 +12,16 @@ from mfhybrid.errors import UnsupportedError
 from mfhybrid.numerics.arrays import Array, Singles
 from mfhybrid.numerics.expression import Expr, leaves_of, switches
 from mfhybrid.numerics.factors import cholesky
+from mfhybrid.numerics.fused import estimate_linear
 from mfhybrid.numerics.gaussian_chain import Sampler, Variable
-from mfhybrid.numerics.monte_carlo import Sampling, Worker, estimate
+from mfhybrid.numerics.monte_carlo import DEFAULT_PATHS, Sampling, Worker, estimate
 from mfhybrid.numerics.program import Program
+from mfhybrid.numerics.rotation import rotated
 
 MAX_FACTORS = 3
 _MAX_KINKS = {1: 1000, 2: 60, 3: 12}  # beyond these, sampling is the quicker way
 _TOLERANCES = {1: 1e-8, 2: 1e-7, 3: 1e-6}
+_SAMPLED_TOLERANCE = 1e-5  # with three factors, sampling reaches it sooner
 _TABLE_ERROR = 3e-8  # relative; what interpolation of smooth maps leaves
 
 
@@ -27,7 +32,10 @@ class Integrand:
         self.outputs, self.drivers = outputs, drivers
         self.variables: list[Variable] = sorted(leaves_of(outputs))
         self.rows = {variable: row for row, variable in enumerate(self.variables)}
-        self.program = Program(outputs, self.rows)
+
+    @cached_property
+    def program(self) -> Program:
+        return Program(self.outputs, self.rows)
 
     def sampler(self) -> Sampler:
         weights = [0.05 if name.startswith("∫") else 1.0 for name in self.drivers.names]
@@ -51,14 +59,32 @@ class Integrand:
         lower = lower[:, lower.diagonal() > 0]
         return lower if lower.shape[1] <= MAX_FACTORS else None
 
-    def suits_quadrature(self) -> bool:
+    def suits_quadrature(self, tolerance: float | None) -> bool:
         loadings = self.factors()
+        if (
+            loadings is not None
+            and loadings.shape[1] == MAX_FACTORS
+            and (tolerance or 0) >= _SAMPLED_TOLERANCE
+        ):
+            return False
         return loadings is not None and len(switches(self.outputs)) <= _MAX_KINKS[loadings.shape[1]]
 
 
-def by_sampling(integrand: Integrand, sampling: Sampling) -> Valuation:
+def by_sampling(integrand: Integrand, sampling: Sampling, rotate: bool) -> Valuation:
     sampler = integrand.sampler()
-    found = estimate(lambda size: integrand.worker(sampler, size), sampler.dimensions, sampling)
+    if sampler.loadings is None:
+        found = estimate(lambda size: integrand.worker(sampler, size), sampler.dimensions, sampling)
+    else:
+        program, loadings = integrand.program, sampler.loadings
+        # It does nothing for a payoff that jumps, and little for few paths or dimensions.
+        if (
+            rotate
+            and sampler.dimensions > 3
+            and (sampling.paths or DEFAULT_PATHS) >= 2**13
+            and not program.compares
+        ):
+            loadings = rotated(program, loadings)
+        found = estimate_linear(program, loadings, sampling)
     valuation = sampled_valuation("copula-mc", found.means, found.paths, sampling)
     valuation.details = lambda: {
         "sampling": {"dimensions": sampler.dimensions, "method": sampler.method}

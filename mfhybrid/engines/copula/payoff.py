@@ -1,5 +1,7 @@
 """A claim's discounted amounts as functions of Gaussian variables, through the model's tables."""
 
+import math
+
 import numpy as np
 
 from mfhybrid.engines.copula.convexity import natural_density
@@ -43,15 +45,13 @@ def discount_factors(model: CopulaModel) -> list[Operand]:
 def level(model: CopulaModel, seen: Observable) -> Operand:
     step = model.timeline.step[seen.time]
     if isinstance(seen, Spot) and (path := model.paths.get(seen.name)):
-        return path.smiles[step].forward * apply("exp", path.logs[step])
+        return apply("exp", path.logs[step])
     if isinstance(seen, Spot):
         found = model.assets.maps[seen.name][step]
         score, forward = leaf(model.drivers.score(seen.name, step)), found.smile.forward
         if found.smile.log:
-            return apply(
-                "exp", apply("lookup", score, data=Table(found.table.values + np.log(forward)))
-            )
-        return apply("lookup", score, data=Table(found.table.values + forward))
+            return apply("exp", apply("lookup", score, data=found.table.moved(math.log(forward))))
+        return apply("lookup", score, data=found.table.moved(forward))
     numeraire = model.numeraires[seen.currency]
     if isinstance(seen, Rate):
         return _rate_function(model, seen.currency, step, numeraire.rate(seen))

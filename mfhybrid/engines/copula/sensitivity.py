@@ -11,7 +11,8 @@ from mfhybrid.engines.copula.integration import Integrand
 from mfhybrid.engines.copula.payoff import discounted_amounts
 from mfhybrid.numerics.adjoint import Adjoint
 from mfhybrid.numerics.arrays import Array, Singles
-from mfhybrid.numerics.monte_carlo import Summer, accumulate
+from mfhybrid.numerics.monte_carlo import accumulate
+from mfhybrid.numerics.source import Summer
 
 _MOST_VARIABLES, _MOST_NODES = 400, 50_000
 

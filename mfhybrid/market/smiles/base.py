@@ -18,6 +18,11 @@ class Smile:
     for_assets: ClassVar[bool] = True
     for_rates: ClassVar[bool] = True
 
+    @property
+    def smooth(self) -> bool:
+        """Whether its densities have no feature much narrower than a standard deviation."""
+        return False
+
     def marginal(self, expiry: float, forward: float) -> Marginal:
         """The distribution of an asset, whose mean is `forward`."""
         raise InputError(f'a "{self.model}" smile describes interest rates only.')

@@ -68,6 +68,10 @@ class ShiftedSmile(Smile):
     def remarks(self) -> tuple[str, ...]:
         return self.base.remarks()
 
+    @property
+    def smooth(self) -> bool:
+        return self.base.smooth
+
     def _unmoved(self, expiry: float, forward: float) -> tuple[Marginal, float]:
         """The base law, and ln of how far the forward has moved under it."""
         before = self.anchor(expiry) if self.anchor else forward

@@ -49,6 +49,10 @@ class SSVI(Smile):
             if (np.diff(vols**2 * times) < -1e-12).any():
                 raise InputError("atm_vol: the total variance vol² t falls, which is an arbitrage.")
 
+    @property
+    def smooth(self) -> bool:
+        return abs(self.rho) <= 0.8 and (self.eta or 0.0) <= 1.1 and self.gamma <= 0.5
+
     def atm_variance(self, expiry: float, forward: float) -> float:
         if not len(self.times):
             return float(np.square(self.atm_vol)) * expiry

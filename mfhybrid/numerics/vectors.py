@@ -1,0 +1,98 @@
+"""The two inner loops that the compiler does not vectorise well, as portable vector instructions."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+WIDTH = 8
+TILE_ROWS, TILE_COLUMNS = 4, 32
+
+
+class _Emitter:
+    """Loads, stores and arithmetic on the flat data of an intrinsic's array arguments."""
+
+    def __init__(self, context: Any, builder: Any, signature: Any, args: Any) -> None:
+        self.builder = builder
+        self.arrays = [
+            context.make_array(kind)(context, builder, arg)
+            for kind, arg in zip(signature.args, args, strict=True)
+            if isinstance(kind, types.Array)
+        ]
+
+    def address(self, array: int, index: Any, count: int) -> Any:
+        found = self.builder.gep(self.arrays[array].data, [index])
+        return self.builder.bitcast(found, ir.VectorType(found.type.pointee, count).as_pointer())
+
+    def load(self, array: int, index: Any, count: int) -> Any:
+        return self.builder.load(self.address(array, index, count), align=4)
+
+    def store(self, value: Any, array: int, index: Any) -> None:
+        self.builder.store(value, self.address(array, index, value.type.count), align=4)
+
+    def index(self, array: int, row: Any, column: Any) -> Any:
+        return self.builder.add(
+            self.builder.mul(row, self.builder.extract_value(self.arrays[array].shape, 1)), column
+        )
+
+    def pick(self, a: Any, b: Any, lanes: Any) -> Any:
+        return self.builder.shuffle_vector(
+            a, b, ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), list(lanes))
+        )
+
+    def multiply_add(self, a: Any, b: Any, c: Any) -> Any:
+        return self.builder.fadd(self.builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
+
+
+def _emit_cubics(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    """Each cell's four coefficients are loaded whole, and then transposed."""
+    e, first = _Emitter(context, builder, signature, args), args[4]
+    starts = [
+        builder.load(builder.gep(e.arrays[1].data, [builder.add(first, first.type(k))]))
+        for k in range(WIDTH)
+    ]
+    rows = [e.load(0, start, 4) for start in starts]
+    while len(rows) > 2:
+        rows = [
+            e.pick(a, b, range(2 * a.type.count))
+            for a, b in zip(rows[::2], rows[1::2], strict=True)
+        ]
+    t, value = e.load(2, first, WIDTH), e.pick(rows[0], rows[1], range(3, 4 * WIDTH, 4))
+    for power in (2, 1, 0):
+        value = e.multiply_add(value, t, e.pick(rows[0], rows[1], range(power, 4 * WIDTH, 4)))
+    e.store(value, 3, first)
+
+
+def _emit_tile(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    """The tile's sums stay in registers for the whole product."""
+    e, (row, column) = _Emitter(context, builder, signature, args), args[3:]
+    rows = [builder.add(row, row.type(i)) for i in range(TILE_ROWS)]
+    zero = ir.Constant(ir.VectorType(ir.FloatType(), TILE_COLUMNS), None)
+    sums = [cgutils.alloca_once_value(builder, zero) for _ in rows]
+    with cgutils.for_range(builder, builder.extract_value(e.arrays[0].shape, 1)) as loop:
+        z = e.load(1, e.index(1, loop.index, column), TILE_COLUMNS)
+        for at, total in zip(rows, sums, strict=True):
+            a = e.load(0, e.index(0, at, loop.index), 1)
+            builder.store(
+                e.multiply_add(e.pick(a, a, [0] * TILE_COLUMNS), z, builder.load(total)), total
+            )
+    for at, total in zip(rows, sums, strict=True):
+        e.store(builder.load(total), 2, e.index(2, at, column))
+
+
+def _cubics(_context: Any, cells: Any, starts: Any, t: Any, out: Any, first: Any) -> Any:
+    return types.void(cells, starts, t, out, first), _emit_cubics
+
+
+def _tile(_context: Any, a: Any, z: Any, out: Any, row: Any, column: Any) -> Any:
+    contiguous = all(array.layout == "C" for array in (a, z, out))
+    return (types.void(a, z, out, types.intp, types.intp), _emit_tile) if contiguous else None
+
+
+cubics = intrinsic(_cubics)
+"""out[p] = the cubic at cells[starts[p]], evaluated at t[p], for `WIDTH` lanes p from `first`."""
+
+tile = intrinsic(_tile)
+"""The tile of out = a @ z whose corner is (row, column), in single precision."""
