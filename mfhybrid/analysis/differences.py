@@ -20,6 +20,7 @@ from mfhybrid.numerics.monte_carlo import standard_error
 Figure = tuple[float, float]
 """A value and its error."""
 
+_TABLE_NOISE = 1e-10  # relative; what moving their grids does to a price
 _ADJOINT_STEP = 0.01  # of a central difference's step, since the adjoint's is one-sided
 
 
@@ -80,7 +81,10 @@ class Differences:
                     self._adjoint
                     and (change := self._adjoint.change(self._smooth(claim_at(small)))) is not None
                 ):
-                    return _mean(change / small)
+                    value, error = _mean(change / small)
+                    return value, error + _TABLE_NOISE * float(
+                        np.abs(self.base.values).sum() / abs(small)
+                    )
                 found.append((side * step, self.value(claim_at(side * step))))
             except InputError as error:
                 failure = error

@@ -1,5 +1,6 @@
 """One job applied to many items: in this process, on local cores, or on a Dask cluster."""
 
+import gc
 import itertools
 import pickle
 import signal
@@ -29,6 +30,7 @@ def _apply(token: str, pickled: bytes, first: int, items: Sequence[Any]) -> dict
 
 def _start_worker(token: str, pickled: bytes) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle
+    gc.set_threshold(200_000)  # expression graphs are many small objects without cycles
     _apply(token, pickled, 0, [])
 
 

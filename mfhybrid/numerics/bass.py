@@ -20,14 +20,16 @@ from mfhybrid.numerics.heat import heat_weights, smoothed_logs, smoothed_scores
 from mfhybrid.numerics.tables import SCORES, Table, cells_of, lookup, positions_of, values_at
 from mfhybrid.numerics.tails import TAIL_CELLS
 
-_FINER_INVERSE = 1.5
+_FINER_INVERSE, MOST_INVERSE_CELLS = 1.5, 2048
+_REACHED = (-6.2, 6.8)  # scores beyond which f goes on as a straight line
+_LEAST_LOG = -20.0  # and the ln X below which it does, lest a heavy tail take up the whole inverse
 _MOST_ROUNDS = 40
 _TOLERANCE = 2e-6  # of an option's price, in deviations of the late law
 
 
 @dataclass(frozen=True, eq=False)
 class BassStep:
-    """Tables on one grid: f, g, and the scores of ξ and of ξ + ε.
+    """f, and on one grid g and the scores of ξ and of ξ + ε.
 
     `law` is the quantile map that the step really reaches. It is the wanted one, except where that
     is not wider than the early law. There the step moves as little as it can.
@@ -42,14 +44,24 @@ class BassStep:
     nodes: int  # for each unit of score
 
     def start(self) -> Table:
-        """The inverse of g, out to scores that no path reaches."""
-        g, z = self.early.values, self.early_scores
-        first, low, high, last = np.interp([-6.0, -3.0, 3.0, 6.5], z, g)
-        finest = (high - low) / (6 * self.nodes * _FINER_INVERSE)
-        count = 32 * int(min((last - first) / (32 * finest + 1e-300) + 1, 64))
-        return Table(
-            self.early.inverse(first + (last - first) / count * np.arange(count + 1)), first, last
-        )
+        """The inverse of g, over the range of f.
+
+        Beyond it both are straight lines with reciprocal slopes. Any other slope would feed on
+        itself from date to date, and send a far path to infinity.
+        """
+        f = self.late
+        first, last = self.early(
+            np.array([f.start, f.start + (len(f.values) - 1) / f.scale])
+        ).tolist()
+        last = max(last, first + 1e-9)
+        low, high = np.interp([-3.0, 3.0], self.late_scores.values, self.early.values)
+        finest = max(min(high - low, 6.0), 1e-12) / (6 * self.nodes * _FINER_INVERSE)
+        count = 32 * int(min((last - first) / (32 * finest) + 1, MOST_INVERSE_CELLS / 32))
+        spacing = (last - first) / count
+        starts = self.early.inverse(first + spacing * np.arange(count + 1))
+        starts[0] = starts[1] - spacing / max(f.cells[1] * f.scale, 1e-9)
+        starts[-1] = starts[-2] + spacing / max(f.cells[-3] * f.scale, 1e-9)
+        return Table(starts, first, last)
 
 
 def bass_step(early: Table, late: Table, deviation: float, smooth: bool) -> BassStep:
@@ -69,8 +81,11 @@ def bass_step(early: Table, late: Table, deviation: float, smooth: bool) -> Bass
         spacing, int(-first), deviation, _TOLERANCE * spread / deviation,
     )  # fmt: skip
     levels, starts, scores = (Table(values, grid[0], grid[-1]) for values in (f, g, after))
+    low, high = np.searchsorted(after[1:-1], _REACHED)
+    low = max(low, min(np.searchsorted(f, _LEAST_LOG), high - 8))
+    reached = Table(f[low : high + 2], grid[low], grid[high + 1])
     return BassStep(
-        levels, starts, before, scores, Table(levels(scores.inverse(SCORES))), rounds, nodes
+        reached, starts, before, scores, Table(levels(scores.inverse(SCORES))), rounds, nodes
     )
 
 

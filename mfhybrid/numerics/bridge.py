@@ -36,20 +36,25 @@ class Bridge:
 @kernel
 def _bridge(points: Integers, weights: Array, scales: Array, z: Singles, factors: int) -> None:
     n = z.shape[1]
-    path = np.zeros((len(points) + 1, n))
+    path = np.empty((len(points) + 1, n), np.float32)
+    for p in range(n):
+        path[0, p] = 0
     for k in range(factors):
         for rank in range(len(points)):
-            new, left, right = path[points[rank, 0]], path[points[rank, 1]], path[points[rank, 2]]
-            a, b, c = weights[rank, 0], weights[rank, 1], weights[rank, 2]
-            noise = z[rank * factors + k]
-            for p in range(n):
-                new[p] = a * left[p] + b * right[p] + c * noise[p]
-        for step in range(len(points)):
-            out, before, after, scale = (
-                z[step * factors + k],
-                path[step],
-                path[step + 1],
-                scales[step],
+            new, left, right, noise = (
+                points[rank, 0],
+                points[rank, 1],
+                points[rank, 2],
+                rank * factors + k,
+            )
+            a, b, c = (
+                np.float32(weights[rank, 0]),
+                np.float32(weights[rank, 1]),
+                np.float32(weights[rank, 2]),
             )
             for p in range(n):
-                out[p] = (after[p] - before[p]) * scale
+                path[new, p] = a * path[left, p] + b * path[right, p] + c * z[noise, p]
+        for step in range(len(points)):
+            row, scale = step * factors + k, np.float32(scales[step])
+            for p in range(n):
+                z[row, p] = (path[step + 1, p] - path[step, p]) * scale

@@ -25,7 +25,7 @@ def _bit_cast(source: Any, target: Any) -> Any:
 
 _double_of = _bit_cast(types.int64, types.float64)
 _bits_of_double = _bit_cast(types.float64, types.int64)
-_single_of = _bit_cast(types.int32, types.float32)
+single_of = _bit_cast(types.int32, types.float32)
 _bits_of_single = _bit_cast(types.float32, types.int32)
 
 _TAYLOR = tuple(1 / math.factorial(n) for n in range(11, -1, -1))
@@ -66,7 +66,7 @@ _ATANH = tuple(np.float32(2 / n) for n in (9, 7, 5, 3, 1))
 def _log_single(x: Any) -> Any:
     bits = _bits_of_single(x)
     exponent = np.int32(np.int32(bits - 0x3F3504F3) >> 23)  # leaves a mantissa in [1/√2, √2)
-    mantissa = _single_of(np.int32(bits - (exponent << 23)))
+    mantissa = single_of(np.int32(bits - (exponent << 23)))
     s = (mantissa - np.float32(1)) / (mantissa + np.float32(1))
     q, c = s * s, _ATANH
     series = (((c[0] * q + c[1]) * q + c[2]) * q + c[3]) * q + c[4]

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfhybrid.errors import InputError
-from mfhybrid.numerics.arrays import Array, Mask, Singles
+from mfhybrid.numerics.arrays import Array, Singles
 from mfhybrid.numerics.source import SCRAMBLINGS, Source, Summer
 
 DEFAULT_PATHS = 2**16
@@ -75,13 +75,11 @@ def estimate(
     sampling: Sampling,
     total: Callable[[Array], Array] = _all_flows,
     antithetic: bool = False,
-    minor: Mask | None = None,
     least_block: int = Source.least_block,
 ) -> Estimate:
     """Average a worker's outputs. `worker_for(n)` makes one, with its buffers, for blocks of n.
 
     A tolerance applies to `total(means)`. With `antithetic`, the normals are pseudo-random pairs.
-    The `minor` rows get the last Sobol dimensions.
     """
 
     def summer_for(size: int) -> Summer:
@@ -90,7 +88,7 @@ def estimate(
             "ij,j->i", worker(normals)[:, : len(weights)], weights
         )
 
-    source = Source(dimensions, int(sampling.seed), antithetic, minor)
+    source = Source(dimensions, int(sampling.seed), antithetic)
     source.least_block = least_block
     return run_to_tolerance(
         lambda start, stop: source.sums(summer_for, start, stop, sampling.threads), sampling, total

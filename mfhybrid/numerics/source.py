@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from mfhybrid.numerics import progress, sobol
-from mfhybrid.numerics.arrays import Array, Integers, Mask, Singles
+from mfhybrid.numerics.arrays import Array, Integers, Singles
 
 SCRAMBLINGS = 32
 _BLOCK_VARIATES = 2**16  # with their scores, they stay in the second-level cache
@@ -25,18 +25,13 @@ def cores() -> int:
 
 
 class Source:
-    """With `antithetic`, normals are pseudo-random pairs. The `minor` rows get the last Sobol
-    dimensions."""
+    """With `antithetic`, the normals are pseudo-random pairs."""
 
     least_block = 128
 
-    def __init__(
-        self, dimensions: int, seed: int, antithetic: bool = False, minor: Mask | None = None
-    ) -> None:
+    def __init__(self, dimensions: int, seed: int, antithetic: bool = False) -> None:
         self.dimensions, self.antithetic = dimensions, antithetic
         self.vectors = sobol.directions(0 if antithetic else dimensions)
-        if minor is not None and len(self.vectors) == dimensions:
-            self.vectors = self.vectors[np.argsort(np.argsort(minor, kind="stable"))]
         self.keys = sobol.scramblings(seed, SCRAMBLINGS, dimensions)
 
     @cached_property

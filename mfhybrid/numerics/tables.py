@@ -119,8 +119,11 @@ def positions_of(cells: Array, levels: Array) -> Array:
     """Grid positions of `levels`: bisection for the cell, then safeguarded Newton within it."""
     count = len(cells) // 4
     out = np.empty(len(levels))
+    low = 0
     for i in range(len(levels)):
-        low, high = 0, count
+        high = low + 4  # levels mostly rise, so the cell is mostly the last one or just after it
+        if not (high < count and cells[4 * low] <= levels[i] < cells[4 * high]):
+            low, high = 0, count
         while high - low > 1:
             middle = (low + high) // 2
             if cells[4 * middle] <= levels[i]:
@@ -138,7 +141,7 @@ def positions_of(cells: Array, levels: Array) -> Array:
                 left, right = (left, t) if miss > 0 else (t, right)
                 step = t - miss / max(b + t * (2 * c + 3 * t * d), 1e-300)
                 previous, t = t, step if left <= step <= right else 0.5 * (left + right)
-                if abs(t - previous) < 1e-9:
+                if abs(t - previous) < (1e-5 if t == step else 1e-9):
                     break
         out[i] = low - 1 + t
     return out

@@ -63,6 +63,7 @@ def against_numpy(paths=2**16):
         "sde",
         threads=1,
         bias=False,
+        scheme="euler",
     )
     steps, grid = price(paths=32).diagnostics["stepping"]["steps"], np.linspace(-4, 2, 200)
     vols, dt, rng = 0.2 * np.exp(-0.3 * grid), 5 / steps, np.random.default_rng(0)
@@ -78,7 +79,7 @@ def against_numpy(paths=2**16):
 
     own, other = side_by_side([partial(price, paths=paths), plain], 2)
     return row(
-        "`sde` on the local-vol quanto hybrid, against a numpy Euler loop",
+        "`sde` on the local-vol quanto hybrid, against a numpy loop, both by Euler",
         f"{other / own:.1f}×: {1e9 * own / steps / paths:.1f} ns a step against"
         f" {1e9 * other / steps / paths:.0f}",
         "10×",

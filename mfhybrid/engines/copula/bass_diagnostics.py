@@ -8,6 +8,7 @@ import numpy as np
 from mfhybrid.engines.copula.bass_paths import BassPath, Move
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.bass import MOST_INVERSE_CELLS
 from mfhybrid.numerics.normal import MASSES, POINTS, density, partial_means
 from mfhybrid.numerics.tables import SCORES
 from mfhybrid.numerics.thinning import spread_over
@@ -66,6 +67,21 @@ def _drift(move: Move) -> float:
     before = move.before(z)[:, None]
     ratios = np.exp(move.step.late(move.inverse(before) + POINTS[::6]) - before) @ masses
     return float(np.log(np.average(ratios, weights=density(z))))
+
+
+def drifts(name: str, path: BassPath) -> list[str]:
+    """A warning if a law is so wide that its tables no longer make a martingale."""
+    wide = [
+        move
+        for move in path.moves.values()
+        if move.step.late.values[0] < -15 or len(move.inverse.values) > MOST_INVERSE_CELLS
+    ]
+    drift = abs(sum(map(_drift, spread_over(wide, 16)))) * max(len(wide) / 16, 1)
+    return (
+        [f"{name}: its laws are so wide that it is a martingale only to {1e4 * drift:.0f} bp."]
+        if drift > 3e-4
+        else []
+    )
 
 
 def diagnose_path(path: BassPath, times: Array) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from mfhybrid.engines.copula.bass_dates import route
 from mfhybrid.engines.copula.drivers import Drivers, Innovation
 from mfhybrid.engines.copula.joint_law import JointLaw
 from mfhybrid.engines.copula.numeraire import Numeraire
-from mfhybrid.errors import located
+from mfhybrid.errors import InputError, located
 from mfhybrid.market.assets import Asset
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.numerics.arrays import Array
@@ -28,6 +28,7 @@ from mfhybrid.numerics.reuse import reused
 from mfhybrid.numerics.tables import SCORES, Table
 
 _NEGLIGIBLE = 1e-5  # relative change of the noise's deviation
+_MIDDLE = slice(112, 145)  # scores within ±1
 _FLAT = 2e-8
 _MOST_DEVIATION = 200.0
 
@@ -114,6 +115,16 @@ def _walk(
         terms = round(deviation, 11), round(link, 12), late != later[-1], smooth
         key = (law.values.tobytes(), smile.values.tobytes(), joint, joint and rate, *terms)
         step, inverse, before, joint = reused(key, partial(_step, law, smile, joint, rate, *terms))
+        if (
+            not np.abs(step.law.values - smile.values)[_MIDDLE].max()
+            < np.ptp(smile.values[_MIDDLE]) / 2
+        ):
+            raise InputError(
+                f"{claim.market.source}: {asset.kind}.{asset.quoted_name}.smile: at time"
+                f" {drivers.chain.times[late]:.4g} it is far narrower than the law of the last"
+                " date's forward, so no martingale comes near it. Remove that calendar arbitrage,"
+                ' or use dynamics = "corrected".'
+            )
         move = path.moves[late] = Move(
             step, inverse, before, apply("lookup", log, data=inverse.moved(right=levels[early]))
         )

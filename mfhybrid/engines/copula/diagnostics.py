@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mfhybrid.engines.copula.asset_maps import is_martingale
-from mfhybrid.engines.copula.bass_diagnostics import diagnose_path, repairs
+from mfhybrid.engines.copula.bass_diagnostics import diagnose_path, drifts, repairs
 from mfhybrid.engines.copula.martingale import ratio_miss
 from mfhybrid.engines.copula.model import CopulaModel, observed_rates
 from mfhybrid.engines.copula.numeraire import Numeraire
@@ -34,7 +34,10 @@ def remarks(model: CopulaModel) -> tuple[list[str], list[str]]:
     notes, warnings = list[str](), list[str]()
     for name, path in model.paths.items():
         mild, grave = repairs(model.claim.assets[name].quoted_name, path, model.timeline.times)
-        notes, warnings = notes + mild, warnings + grave
+        notes, warnings = (
+            notes + mild,
+            warnings + grave + drifts(model.claim.assets[name].quoted_name, path),
+        )
     for currency, numeraire in model.numeraires.items():
         if not (calibrated := [c.rate for c in numeraire.calibrated.values()]):
             continue

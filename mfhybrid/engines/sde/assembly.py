@@ -7,7 +7,7 @@ from mfhybrid.engines.sde.model import SDEModel
 from mfhybrid.engines.sde.stepping import FLAT, HESTON, Steps
 from mfhybrid.market.smiles.heston import Heston
 from mfhybrid.market.swaps import decay
-from mfhybrid.numerics.arrays import Array, Singles
+from mfhybrid.numerics.arrays import Array, Integers, Singles
 from mfhybrid.numerics.factors import cholesky
 
 
@@ -57,9 +57,14 @@ def assemble(model: SDEModel, outputs: list[tuple[int, int]], forward_measure: b
         elif process.kind == HESTON and isinstance(smile := process.asset.smile, Heston):
             heston[at] = variance_row, smile.v0, smile.kappa, smile.theta, smile.xi, smile.rho
             variance_row += 1
+    integrals = len(assets) + 1 + 2 * np.arange(len(noise.rate_vols))
+    roots, rests = _roots(
+        covariances[:, rows][:, :, rows], integrals, sorted({edge for edge, _ in outputs})
+    )
     return Steps(
         lengths=_single(lengths),
-        roots=_single([cholesky(c) for c in covariances[:, rows][:, :, rows]]),
+        roots=roots,
+        rests=rests,
         shifts=_single(shifts[:, :, rows]),
         quantos=_single(quantos[:, rows][:, :, assets]),
         kept=_single(np.exp(-np.outer(lengths, reversions))[:, rows]),
@@ -71,11 +76,35 @@ def assemble(model: SDEModel, outputs: list[tuple[int, int]], forward_measure: b
         carries=_single(carries[:, 1::2]),
         drifts=_single(np.diff(np.einsum("jkk->jk", noise.rate_moments), axis=0) @ carries.T / 4),
         table_of=table_of,
-        tables=_single(np.concatenate(tables)),
+        tables=_packed(np.concatenate(tables)),
         spans=_single(np.concatenate(spans)),
         heston=heston,
         places=np.array([(edge - 1, rows.index(row)) for edge, row in outputs], dtype=np.int64),
     )
+
+
+def _packed(tables: Array) -> Integers:
+    values, rises = (
+        _single(part).view(np.uint32).astype(np.int64)
+        for part in (tables, np.diff(tables, append=0.0))
+    )
+    return values | rises << 32
+
+
+def _roots(covariances: Array, integrals: Integers, dates: list[int]) -> tuple[Singles, Singles]:
+    """Loadings on each step's normals, and the integrals' on those of each date.
+
+    What the other rows leave of an integral's noise is independent of everything. So it is summed
+    up to the next date and drawn once, which is still exact.
+    """
+    order = np.append(np.setdiff1d(np.arange(covariances.shape[1]), integrals), integrals)
+    lower, main = (
+        np.array([cholesky(c) for c in covariances[:, order][:, :, order]]),
+        len(order) - len(integrals),
+    )
+    rests = 2 * lower[:, main:, main:] @ lower[:, main:, main:].transpose(0, 2, 1)
+    summed = np.add.reduceat(rests[: dates[-1]], [0, *dates[:-1]])
+    return _single(lower[:, np.argsort(order), :main]), _single([cholesky(c) for c in summed])
 
 
 def _means(model: SDEModel, covariances: Array, forward_measure: bool) -> tuple[Array, Array]:

@@ -11,9 +11,9 @@ from mfhybrid.engines.sampled import sampled_valuation
 from mfhybrid.engines.sde.assembly import assemble
 from mfhybrid.engines.sde.model import KINDS, SDEModel, build, coarsened
 from mfhybrid.engines.sde.payoff import discounted_amounts
-from mfhybrid.engines.sde.stepping import Steps, step_paths
+from mfhybrid.engines.sde.stepping import dimensions, step_paths
 from mfhybrid.errors import InputError, check_choice
-from mfhybrid.numerics.arrays import Array, Mask, Singles
+from mfhybrid.numerics.arrays import Array, Singles
 from mfhybrid.numerics.bridge import Bridge
 from mfhybrid.numerics.expression import leaves_of
 from mfhybrid.numerics.monte_carlo import Sampling, Worker, estimate, standard_error
@@ -65,7 +65,7 @@ class SDE(Sampling):
         program = Program(amounts, {place: row for row, place in enumerate(outputs)})
         steps, flows = assemble(model, outputs, forward), len(amounts)
         coarse = assemble(coarsened(model), outputs, forward) if self.bias else steps
-        factors, count = steps.roots.shape[1], 2 * len(steps.lengths)
+        factors, count = steps.roots.shape[2], 2 * len(steps.lengths)
         bridge = bridge_of(model)
 
         def worker_for(size: int) -> Worker:
@@ -88,11 +88,11 @@ class SDE(Sampling):
 
         found = estimate(
             worker_for,
-            factors * count,
+            dimensions(steps),
             self,
             lambda means: means[:, :flows].sum(axis=1),
             antithetic,
-            minor_rows(steps),
+            least_block=256 if factors * count < 2**14 else 128,
         )
         valuation = sampled_valuation("sde", found.means[:, :flows], found.paths, self)
         details = {"steps": count, "measure": self.measure, "scheme": self.scheme}
@@ -109,9 +109,3 @@ class SDE(Sampling):
 
 def bridge_of(model: SDEModel) -> Bridge:
     return Bridge(np.cumsum(np.repeat(np.diff(model.noise.edges) / 2, 2)))
-
-
-def minor_rows(steps: Steps) -> Mask:
-    """The normals that only give a rate's integral the little noise that the rate does not."""
-    integrals = len(steps.kinds) + 1 + 2 * np.arange(steps.accrued.shape[1])
-    return np.tile(np.isin(np.arange(steps.roots.shape[1]), integrals), 2 * len(steps.lengths))

@@ -7,6 +7,7 @@ import numpy as np
 
 from mfhybrid.numerics.arrays import Array, Integers, Singles
 from mfhybrid.numerics.compiled import kernel
+from mfhybrid.numerics.elementary import single_of
 
 FLAT, LOCAL, HESTON, REVERTING = range(4)
 
@@ -18,7 +19,8 @@ class Steps(NamedTuple):
     """
 
     lengths: Singles  # of one step
-    roots: Singles  # Cholesky factors of a step's noise
+    roots: Singles  # loadings of a step's noise on its normals
+    rests: Singles  # and of the integrals on each date's own, which come after all the steps'
     shifts: Singles  # its mean, on each step of the pair
     quantos: Singles  # and what each asset's vol takes from that mean
     kept: Singles  # share of each state that a step keeps
@@ -28,22 +30,33 @@ class Steps(NamedTuple):
     carries: Singles  # sign with which each asset earns each rate
     drifts: Singles  # of each asset on each step, to fit the curves
     table_of: Integers
-    tables: Singles
+    tables: Integers  # a node's local vol and its rise to the next, as two singles in one load
     spans: Singles  # each table's start, and nodes per unit
     heston: Array  # each asset's variance row, v0, κ, θ, ξ, ρ
     places: Integers  # the pair and the state of each output row
 
 
+def dimensions(m: Steps) -> int:
+    """The normals that a path takes."""
+    return int(2 * len(m.lengths) * m.roots.shape[2] + m.rests.shape[0] * m.rests.shape[1])
+
+
 @kernel
-def _look_up(table: Singles, span: Singles, x: Singles, out: Singles) -> None:
-    start, scale, top = span[0], span[1], np.float32(len(table) - 1.001)
+def _look_up(
+    lines: Integers, span: Singles, x: Singles, out: Singles, cells: Integers, found: Integers
+) -> None:
+    """In three passes, so that only the loads are scalar. `cells` and `found` are scratch."""
+    start, scale, top = span[0], span[1], np.float32(len(lines) - 1.001)
     for p in range(len(x)):
         position = (x[p] - start) * scale
         position = position if position > np.float32(0) else np.float32(0)
         position = position if position < top else top
-        cell = np.int32(position)
-        low = table[np.uint32(cell)]
-        out[p] = low + (position - np.float32(cell)) * (table[np.uint32(cell + 1)] - low)
+        cells[p] = cell = np.int32(position)
+        out[p] = position - np.float32(cell)
+    for p in range(len(x)):
+        found[p] = lines[cells[p]]
+    for p in range(len(x)):
+        out[p] = single_of(np.int32(found[p])) + out[p] * single_of(np.int32(found[p] >> 32))
 
 
 @kernel
@@ -87,20 +100,29 @@ def step_pairs(
     out: Singles,
 ) -> None:
     """Move `state` over the pairs from `start` up to `stop`."""
-    lengths, roots, shifts, quantos, kept, accrued = m[:6]
-    kinds, vols, carries, drifts, table_of, tables, spans, heston, places = m[6:]
+    lengths, roots, rests, shifts, quantos, kept, accrued = m[:7]
+    kinds, vols, carries, drifts, table_of, tables, spans, heston, places = m[7:]
     rows, assets, rates, n = roots.shape[1], len(kinds), accrued.shape[1], z.shape[1]
     noise = np.zeros((rows, n), np.float32)
     vol, earned = np.zeros((assets, n), np.float32), np.zeros((assets, n), np.float32)
     support, other = np.zeros(n, np.float32), np.zeros(n, np.float32)
-    half, place = np.float32(0.5), 0
+    cells, found = np.zeros(n, np.uint32), np.zeros(n, np.int64)
+    half, factors, place, date = np.float32(0.5), roots.shape[2], 0, 0
     while place < len(places) and places[place, 0] < start:
+        date += place == 0 or places[place, 0] != places[place - 1, 0]
         place += 1
     for step in range(2 * start, 2 * stop):
         pair, fresh, due = step // 2, step % stride == 0, (step + 1) % stride == 0
         for k in range(assets if fresh else 0):
             if kinds[k] == LOCAL:
-                _look_up(tables[table_of[pair, k]], spans[table_of[pair, k]], state[k], vol[k])
+                _look_up(
+                    tables[table_of[pair, k]],
+                    spans[table_of[pair, k]],
+                    state[k],
+                    vol[k],
+                    cells,
+                    found,
+                )
             elif kinds[k] == HESTON:
                 row = int(heston[k, 0])
                 for p in range(n):
@@ -113,12 +135,12 @@ def step_pairs(
             # The noise of an asset or a variance adds up until it is due.
             exact = assets <= row < assets + 2 * rates or (row < assets and kinds[row] == REVERTING)
             old = np.float32(0.0 if fresh or exact else 1.0)
-            shift, root, first = shifts[pair, step % 2, row], roots[pair, row, 0], step * rows
+            shift, root, first = shifts[pair, step % 2, row], roots[pair, row, 0], step * factors
             for p in range(n):
                 noise[row, p] = old * noise[row, p] + shift + root * z[first, p]
-            for i in range(1, row + 1):
+            for i in range(1, factors):
                 root = roots[pair, row, i]
-                for p in range(n):
+                for p in range(n if root != 0 else 0):
                     noise[row, p] += root * z[first + i, p]
             for k in range(assets):
                 quanto = quantos[pair, row, k]
@@ -158,13 +180,31 @@ def step_pairs(
                         support[p] = (
                             state[k, p] + earned[k, p] + vol[k, p] * (root - half * vol[k, p] * dt)
                         )
-                    _look_up(tables[table_of[pair, k]], spans[table_of[pair, k]], support, other)
+                    _look_up(
+                        tables[table_of[pair, k]],
+                        spans[table_of[pair, k]],
+                        support,
+                        other,
+                        cells,
+                        found,
+                    )
                     for p in range(n):
                         earned[k, p] += (
                             half * (other[p] - vol[k, p]) * (noise[k, p] * noise[k, p] - dt) / root
                         )
                 for p in range(n):
                     state[k, p] += earned[k, p] + vol[k, p] * (noise[k, p] - half * vol[k, p] * dt)
+        if step % 2 and place < len(places) and places[place, 0] == pair:
+            for c in range(rates):
+                for i in range(c + 1):
+                    root, source = rests[date, c, i], 2 * len(lengths) * factors + date * rates + i
+                    for k in range(-1, assets):
+                        row, share = (
+                            (assets + 2 * c + 1, root) if k < 0 else (k, root * carries[k, c])
+                        )
+                        for p in range(n):
+                            state[row, p] += share * z[source, p]
+            date += 1
         while step % 2 and place < len(places) and places[place, 0] == pair:
             row = places[place, 1]
             for p in range(n):

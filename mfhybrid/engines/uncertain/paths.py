@@ -8,9 +8,9 @@ import numpy as np
 from mfhybrid.engines.result import Valuation
 from mfhybrid.engines.sampled import sampled_valuation
 from mfhybrid.engines.sde.assembly import assemble, simulated_rows
-from mfhybrid.engines.sde.engine import bridge_of, minor_rows
+from mfhybrid.engines.sde.engine import bridge_of
 from mfhybrid.engines.sde.payoff import discounted_amounts
-from mfhybrid.engines.sde.stepping import step_pairs
+from mfhybrid.engines.sde.stepping import dimensions, step_pairs
 from mfhybrid.engines.uncertain.problem import Problem
 from mfhybrid.numerics.arrays import Array, Mask, Singles
 from mfhybrid.numerics.expression import leaves_of
@@ -54,11 +54,11 @@ class ControlledPaths:
             even, dates if len(dates) <= periods else dates[-1:]
         ).tolist()
         self.times = edges[self.cuts]
-        self._bridge, self.dimensions = bridge_of(model), 2 * (len(edges) - 1) * len(self.rows)
+        self._bridge, self.dimensions = bridge_of(model), dimensions(self._ends[0])
 
     def start(self, normals: Singles) -> Block:
         """Paths at time 0. `normals` become their steps."""
-        self._bridge(normals, len(self.rows))
+        self._bridge(normals, self._ends[0].roots.shape[2])
         return Block(
             *(
                 np.zeros((len(rows), normals.shape[1]), dtype=np.float32)
@@ -93,9 +93,7 @@ class ControlledPaths:
         def worker_for(_: int) -> Worker:
             return lambda normals: self.finish(self.start(normals), normals, 0, policy)
 
-        found = estimate(
-            worker_for, self.dimensions, sampling, minor=minor_rows(self._ends[0]), least_block=1024
-        )
+        found = estimate(worker_for, self.dimensions, sampling, least_block=1024)
         return sampled_valuation("sde", found.means, found.paths, sampling)
 
     def normals(self, paths: int, seed: int) -> Singles:

@@ -64,19 +64,20 @@ class Heston(Smile):
         small = np.abs(self._transform(expiry, probes)) < 1e-14
         end = probes[small.argmax() if small.any() else -1]
         width = max(min(12 / (np.abs(k).max() + self._scale(expiry)), end / 8), end / 2000)
-        edges = np.concatenate(
-            [
-                [0.0],
-                np.geomspace(min(0.25, width / 2), width, 14)[:-1],
-                np.arange(width, end + width, width),
-            ]
+        edges = np.append(0.0, np.geomspace(min(0.25, width / 2), width, 14))
+        half, starts = np.diff(edges)[:, None] / 2, np.arange(width, end, width)
+        near, offsets = (edges[:-1, None] + half * (1 + _NODES)).ravel(), width / 2 * (1 + _NODES)
+
+        def terms(u: Array, weights: Array) -> Any:
+            found = self._transform(expiry, u) * weights / (np.pi * (u * u + 0.25))
+            return np.stack([found, found * (0.5 - 1j * u)])
+
+        # The far panels are equally wide, so their phases are products of two small tables.
+        far = terms(starts[:, None] + offsets, width / 2 * _WEIGHTS) @ np.exp(
+            -1j * np.outer(offsets, k)
         )
-        half = np.diff(edges)[:, None] / 2
-        u = (edges[:-1, None] + half * (1 + _NODES)).ravel()
-        terms = self._transform(expiry, u) * (half * _WEIGHTS).ravel() / (np.pi * (u * u + 0.25))
-        covered, above = (
-            np.exp(-1j * np.outer(k, u)) @ np.column_stack([terms, terms * (0.5 - 1j * u)])
-        ).real.T
+        total = terms(near, (half * _WEIGHTS).ravel()) @ np.exp(-1j * np.outer(near, k))
+        covered, above = (total + (far * np.exp(-1j * np.outer(starts, k))).sum(axis=1)).real
         return np.minimum(1, np.exp(k)) - np.exp(k / 2) * covered, np.exp(-k / 2) * above
 
     def atm_variance(self, expiry: float, forward: float) -> float:

@@ -9,6 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mfhybrid as mf
+from mfhybrid.engines.claim import place
+from mfhybrid.engines.copula.integration import Integrand
+from mfhybrid.engines.copula.payoff import discounted_amounts
 from tests.cases import (
     ROWS,
     STEEP,
@@ -177,3 +180,17 @@ def test_it_is_the_default_on_several_dates_and_says_where_it_cannot_be():
     rates = {**market.rates, "EUR": mf.Rates(mf.Curve.flat(0.02), mf.Normal(0.006))}
     notes = mf.price(paying(2, two), dataclasses.replace(market, rates=rates)).notes
     assert any("SX5E: its dynamics are the corrected ones" in note for note in notes)
+
+
+@pytest.mark.parametrize("rate_smile", [None, mf.Normal(0.008)])
+def test_paths_far_in_the_tails_stay_finite_and_near_their_forwards(rate_smile):
+    times = mf.every(1 / 24, 5, 1 / 24)
+    ratios = [mf.spot("S", b) / mf.spot("S", a) for a, b in itertools.pairwise(times)]
+    model = mf.Copula().model(
+        place(paying(5, mf.maximum(ratios)), one_equity(rate_smile=rate_smile))
+    )
+    integrand = Integrand(discounted_amounts(model), model.drivers)
+    # Every step is one deviation up, or down: a score of 11 at the end.
+    steps = np.array([[float(len(variable) > 1)] for variable in integrand.variables]) * [1, -1]
+    rising, falling = integrand.program(steps)[0] / np.exp(-0.2)
+    assert 1 < rising < 1.2 and 0 < falling < 1.2
