@@ -131,9 +131,8 @@ def risk(
     chosen, started = engine_for(engine, **settings), time.perf_counter()
 
     def claim_on(moved: Market) -> Claim:
-        return place(
-            trade, with_sticky_strikes(moved, market) if sticky == "strike" else moved, today=market
-        )
+        moved = with_sticky_strikes(moved, market) if sticky == "strike" else moved
+        return claim.on(moved) or place(trade, moved, today=market)
 
     with naming(trade), reusing({}), progress.task("risk") as done:
         claim = place(trade, market)

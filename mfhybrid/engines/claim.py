@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from mfhybrid.engines.fixings import Fixings
@@ -68,6 +68,14 @@ class Claim:
         """The equities and FX pairs that are observed on more than one date."""
         dates = Counter(o.name for o in self.observables if isinstance(o, Spot))
         return [name for name, count in dates.items() if count > 1 and self.assets[name].storable]
+
+    def on(self, market: Market) -> "Claim | None":
+        """The same amounts on a moved market, unless they read a curve that has moved."""
+        if any(market.rates[c].curve is not self.market.rates[c].curve for c in self.curves_read):
+            return None
+        moved = replace(self, market=market)
+        vars(moved).update(observables=self.observables, known_at=self.known_at)
+        return moved
 
     def assumptions(self) -> list[str]:
         """What the trade and the market assume, whichever engine prices it."""

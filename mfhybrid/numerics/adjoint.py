@@ -9,9 +9,9 @@ from mfhybrid.numerics import program as vm
 from mfhybrid.numerics.arrays import Array, Integers, Singles
 from mfhybrid.numerics.compiled import kernel
 from mfhybrid.numerics.expression import Expr, flattened
-from mfhybrid.numerics.tables import Table
+from mfhybrid.numerics.tables import Table, locate
 
-_LANES = 64
+_LANES = 128
 
 
 class Adjoint:
@@ -97,8 +97,9 @@ def _sweep(
                     total += bar[d, p]
                 sums[d] += total
             elif op == vm.LEAF:
+                row = by_input[a, first:]
                 for p in range(n):
-                    by_input[a, first + p] += bar[d, p]
+                    row[p] += bar[d, p]
             elif op == vm.LOOKUP:
                 table, stored = cells[b : b + 4 * c], sums[len(code) + b :]
                 _look_back(table, numbers[d, 0], numbers[d, 1], r[a], bar[d], bar[a], stored)
@@ -107,6 +108,14 @@ def _sweep(
                     taken = bar[d, p] if r[a, p] != 0 else 0.0
                     bar[b, p] += taken
                     bar[c, p] += bar[d, p] - taken
+            elif op <= vm.SUB:
+                sign = 1.0 if op == vm.ADD else -1.0
+                for p in range(n):
+                    bar[a, p] += bar[d, p]
+                for p in range(n):
+                    bar[b, p] += sign * bar[d, p]
+            elif op == vm.EXP:
+                _add_product(bar[a], bar[d], r[d])
             elif not vm.LT <= op <= vm.EQ:
                 _partials(op, r[d], r[a], r[b], left, right)
                 _add_product(bar[a], bar[d], left)
@@ -118,16 +127,16 @@ def _sweep(
 def _look_back(
     cells: Array, start: float, scale: float, x: Array, weights: Array, by_x: Array, by_cell: Array
 ) -> None:
-    last = len(cells) // 4 - 1.0
     for p in range(len(x)):
-        w, position = weights[p], (x[p] - start) * scale + 1.0
-        if w != 0:
-            cell = int(min(position, last) if position > 0 else 0.0)
-            t, at = position - cell, 4 * cell
-            by_x[p] += w * scale * (cells[at + 1] + t * (2 * cells[at + 2] + 3 * t * cells[at + 3]))
-            for power in range(4):
-                by_cell[at + power] += w
-                w *= t
+        begins, t = locate(0, len(cells) // 4, start, scale, x[p])
+        w, at = weights[p], np.uint64(begins)
+        one, two, three = at + np.uint64(1), at + np.uint64(2), at + np.uint64(3)
+        t = t if w != 0 else 0.0  # a branch that is not taken may hold NaN
+        by_x[p] += w * scale * (cells[one] + t * (2 * cells[two] + 3 * t * cells[three]))
+        by_cell[at] += w
+        by_cell[one] += w * t
+        by_cell[two] += w * t * t
+        by_cell[three] += w * t * t * t
 
 
 @kernel
@@ -139,10 +148,7 @@ def _add_product(total: Array, weights: Array, partials: Array) -> None:
 
 @kernel
 def _partials(op: int, value: Array, x: Array, y: Array, left: Array, right: Array) -> None:
-    if op <= vm.SUB:
-        for p in range(len(x)):
-            left[p], right[p] = 1.0, 1.0 if op == vm.ADD else -1.0
-    elif op == vm.MUL:
+    if op == vm.MUL:
         for p in range(len(x)):
             left[p], right[p] = y[p], x[p]
     elif op == vm.DIV:
@@ -152,9 +158,6 @@ def _partials(op: int, value: Array, x: Array, y: Array, left: Array, right: Arr
         for p in range(len(x)):
             left[p] = 0.5 if x[p] == y[p] else 1.0 if value[p] == x[p] else 0.0
             right[p] = 1 - left[p]
-    elif op == vm.EXP:
-        for p in range(len(x)):
-            left[p] = value[p]
     else:
         for p in range(len(x)):
             if op == vm.POW:

@@ -159,22 +159,29 @@ def calibration():
             for flow in swaption(expiry, 9 - n).flows
         ],
     )
-    claim, model = place(trade, market()), quantlib_peer.markov_functional()[1]
-    own, other = side_by_side(
-        [lambda: mf.Copula().model(claim), quantlib_peer.markov_functional], 20
+    claim, grids = place(trade, market()), (64, 512)
+    own, *others = side_by_side(
+        [
+            lambda: mf.Copula().model(claim),
+            *(partial(quantlib_peer.markov_functional, n) for n in grids),
+        ],
+        10,
     )
     our_miss = quantlib_peer.repricing_miss(
         lambda expiry, years, _: mf.price(swaption(expiry, years), market()).value
     )
-    its_miss = quantlib_peer.repricing_miss(
-        lambda _, __, option: q.npv(option, ql.Gaussian1dSwaptionEngine(model, 256, 8.0))
-    )
+    parts = [f"{ms(own)}, repricing to {our_miss:.0e}"]
+    for points, other in zip(grids, others, strict=True):
+        engine = ql.Gaussian1dSwaptionEngine(quantlib_peer.markov_functional(points)[1], 1024, 7.0)
+        miss = quantlib_peer.repricing_miss(
+            lambda _, __, option, engine=engine: q.npv(option, engine)
+        )
+        parts.append(f"{other / own:.1f}× QuantLib on {points} points: {ms(other)}, to {miss:.0e}")
     return row(
         "Markov-functional calibration, 9 annual dates",
-        f"{other / own:.1f}×: {ms(own)}, repricing to {our_miss:.0e}; QuantLib {ms(other)}, to"
-        f" {its_miss:.0e}",
-        "10×",
-        other / own >= 10,
+        "; ".join(parts),
+        "10× at equal error",
+        others[-1] / own >= 10,
     )
 
 

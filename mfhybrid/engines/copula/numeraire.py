@@ -116,8 +116,9 @@ class Numeraire:
         return self._coterminal[step]
 
     def _calibrate(self, step: int, rate: Rate | None) -> None:
-        if rate is None:
-            rate, annuity = self._coterminal_rate(step), self._coterminal_annuity(step)
+        coterminal = self._coterminal_rate(step)
+        if rate is None or rate == coterminal:
+            rate, annuity = coterminal, self._coterminal_annuity(step)
         else:
             annuity = Table(np.log(self.annuity(rate)))
         smile = self.smile_of(rate)
