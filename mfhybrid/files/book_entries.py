@@ -11,7 +11,7 @@ from typing import Any
 from mfhybrid.analysis.book import MAX_TRADES, Entry
 from mfhybrid.errors import InputError, located
 from mfhybrid.files.headers import read_header
-from mfhybrid.files.numbers import UNITS, is_missing, parse_number
+from mfhybrid.files.numbers import UNITS, parse_number
 from mfhybrid.files.products import product_name, term_types
 from mfhybrid.files.rows import Cell
 from mfhybrid.files.table import DataTable, Source, parse_time, read_table
@@ -29,6 +29,18 @@ _SPELLINGS = {
     "trade_name": "name",
     "ccy": "currency",
 }
+# Any other unknown column is an error, since it may be a misspelt term.
+_DESCRIPTIVE = (
+    "book",
+    "comment",
+    "comments",
+    "counterparty",
+    "description",
+    "desk",
+    "notes",
+    "remarks",
+    "trader",
+)
 _TRUTHS = {
     "true": True,
     "yes": True,
@@ -104,13 +116,17 @@ def _table_entries(table: DataTable) -> Iterator[Entry]:
     for key, at in columns.items():
         if keys.index(key) != at:
             raise InputError(f'two columns are both "{key}". Keep one.')
+    if ignored := [key for key in _DESCRIPTIVE if columns.pop(key, None) is not None]:
+        table.notes.append(
+            f"columns of {table.source.path.name} that were not read: {', '.join(ignored)}."
+        )
     reader = _RowReader(table, columns)
     for number, cells in table.rows:
         source = f"{table.source.path}, {'line' if table.separator else 'row'} {number}"
         row = {
             key: cells[at]
             for key, at in columns.items()
-            if at < len(cells) and cells[at] != "" and (key == "name" or not is_missing(cells[at]))
+            if at < len(cells) and cells[at] != "" and (key == "name" or cells[at] != "-")
         }
         label = _text(row.get("name", source))
         try:

@@ -135,3 +135,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows_once(write):
         assert lost.is_set() and not victim.is_alive()
     assert sorted(at for rows in batches for at in rows) == list(range(160))
     assert {at: found for rows in batches for at, found in rows.items()} == local
+
+
+def test_a_spreadsheet_error_never_becomes_a_default(write):
+    table = write(
+        "t.csv",
+        "product,currency,underlying,expiry,strike,notional,remarks\nvanilla,USD,SPX,1,100,#N/A,x\nvanilla,USD,SPX,1,100,-,y\n",
+    )
+    failed, priced = json.loads(run("book", MARKET, table, "--json").stdout)
+    assert 'notional: "#N/A" is not a number' in failed["message"] and priced["status"] == "ok"

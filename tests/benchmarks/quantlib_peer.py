@@ -37,13 +37,13 @@ def best_of(strike, paths, seed):
     )
 
 
-def markov_functional(points=64):
-    """Calibrated to nine coterminal swaptions. 64 points are its default."""
+def markov_functional():
+    """Calibrated to nine coterminal swaptions, on its default grid. Finer ones reprice no better."""
     curve = q.flat_curve(w.RATE)
     vol = ql.SwaptionVolatilityStructureHandle(
         ql.ConstantSwaptionVolatility(q.TODAY, q.CALENDAR, ql.Unadjusted, SWAPTION_VOL, q.DAYS)
     )
-    settings = ql.MarkovFunctionalSettings(points, 7.0, 32, 1e-5, 1e-8, 0.0, 2.0, 0)
+    settings = ql.MarkovFunctionalSettings(64, 7.0, 32, 1e-5, 1e-8, 0.0, 2.0, 0)
     model = ql.MarkovFunctional(
         curve,
         0.05,
