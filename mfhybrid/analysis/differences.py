@@ -9,6 +9,7 @@ import numpy as np
 from mfhybrid.analysis.smoothing import Smoothing
 from mfhybrid.engines.claim import Claim
 from mfhybrid.engines.copula.engine import Copula
+from mfhybrid.engines.copula.integration import MAX_FACTORS
 from mfhybrid.engines.copula.sensitivity import sensitivity
 from mfhybrid.engines.pricing import Engine, valued
 from mfhybrid.engines.result import Valuation
@@ -28,6 +29,16 @@ class Differences:
     """Prices of bumped claims on common random numbers, with jumps smoothed if paths are drawn."""
 
     def __init__(self, claim: Claim, engine: Engine, priced: Valuation, adjoint: bool) -> None:
+        if (
+            isinstance(engine, Copula)
+            and engine.method == "auto"
+            and priced.paths is None
+            and claim.observables
+            and priced.details()["quadrature"]["factors"] == MAX_FACTORS
+        ):
+            priced = valued(
+                claim, dataclasses.replace(engine, method="mc")
+            )  # each bump would take as long as the adjoint
         self.sampled, self.warnings = priced.paths is not None, list[str]()
         fixed: dict[str, Any] = {"paths": priced.paths, "tolerance": None} if self.sampled else {}
         if isinstance(engine, Copula):
