@@ -48,7 +48,11 @@ def payoff_distribution(trade: Trade, market: Market, **settings: Any) -> Figure
     low, high = np.quantile(paid, [0.002, 0.998])
     pad = 0.01 * ((high - low) or abs(high) or 1)
     ax.hist(
-        paid, 60, (low - pad, high + pad), weights=np.full(len(paid), 100 / len(paid)), log=True
+        paid,
+        60,
+        range=(low - pad, high + pad),
+        weights=np.full(len(paid), 100 / len(paid)),
+        log=True,
     )
     ax.axvline(paid.mean(), color="C1", label="mean")
     ax.legend(fontsize=8, frameon=False)
