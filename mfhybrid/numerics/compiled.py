@@ -11,7 +11,12 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add only: full fast-math would let NaN slip through unnoticed.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+}
 
 # Numba's cache watches a kernel's own file, but not those of the functions inlined into it.
 _INLINED = (

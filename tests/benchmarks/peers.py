@@ -130,7 +130,7 @@ def costs():
     return [
         row(
             "60-date Asian with a smile, per path and date",
-            f"{flat / own:.1f}×: {own:.1f} ns; DAL flat vol {flat:.0f} ns, local vol {local:.0f}"
+            f"{flat / own:.2f}×: {own:.1f} ns; DAL flat vol {flat:.0f} ns, local vol {local:.0f}"
             f" ns; QuantLib {quantlib:.0f} ns",
             "4× DAL flat vol",
             flat / own >= 4,

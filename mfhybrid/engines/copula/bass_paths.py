@@ -20,6 +20,8 @@ from mfhybrid.engines.copula.numeraire import Numeraire
 from mfhybrid.errors import InputError, located
 from mfhybrid.market.assets import Asset
 from mfhybrid.market.marginal import Marginal
+from mfhybrid.market.smiles.flat import Black, Normal
+from mfhybrid.market.smiles.hull_white import HullWhite
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.bass import BassStep, bass_step
 from mfhybrid.numerics.expression import Expr, Operand, apply, leaf
@@ -29,6 +31,8 @@ from mfhybrid.numerics.tables import SCORES, Table
 
 _NEGLIGIBLE = 1e-5  # relative change of the noise's deviation
 _MIDDLE = slice(112, 145)  # scores within ±1
+_LOOSE = 0.7123  # no round number, so that no bump of a usual correlation crosses it
+_SKEWED = 1e-3  # change of the noise's variance, beyond which its third moment starts to show
 _FLAT = 2e-8
 _MOST_DEVIATION = 200.0
 
@@ -50,6 +54,7 @@ class BassPath:
     smiles: dict[int, Marginal]
     logs: dict[int, Expr] = field(default_factory=dict)
     moves: dict[int, Move] = field(default_factory=dict)
+    skewed: list[int] = field(default_factory=list)  # steps whose noise is not quite normal
 
 
 def bass_paths(
@@ -78,12 +83,17 @@ def _walk(
         data=maps.maps[asset.name][early].table.moved(levels[early]),
     )
     law = path.smiles[early].table
+    # Half the nodes are enough for a formula's smooth rates, if they are not closely tied to the asset.
+    coarse = bool(numeraire) and isinstance(
+        claim.market.rates[claim.currency].smile, HullWhite | Normal | Black
+    )
+    coarse = coarse and abs(claim.market.correlations([asset.name, claim.currency])[0, 1]) < _LOOSE
     joint = (
-        _first_joint_law(asset, drivers, maps, numeraire, early)
+        _first_joint_law(asset, drivers, maps, numeraire, early, coarse)
         if numeraire and not pairs
         else None
     )
-    smooth = asset.smile.smooth and not joint
+    smooth = asset.smile.smooth and (not joint or coarse)
     for late in later:
         smile, own = path.smiles[late].table, drivers.innovation(asset.name, early, late)
         if (
@@ -103,6 +113,8 @@ def _walk(
             )
             link = own.covariance(state) / float(drivers.deviations[late, state])
             noise = _standardised(noise, link, rate.slopes, rate.bends, score)
+            if link**2 * np.abs(rate.bends.values[_MIDDLE]).max() > _SKEWED:
+                path.skewed.append(late)
             log = log + _at(rate.growth, score) if joint else log
         for pair in pairs:
             noise = _in_foreign_measure(
@@ -172,14 +184,14 @@ def _step(
 
 
 def _first_joint_law(
-    asset: Asset, drivers: Drivers, maps: AssetMaps, numeraire: Numeraire, step: int
+    asset: Asset, drivers: Drivers, maps: AssetMaps, numeraire: Numeraire, step: int, coarse: bool
 ) -> JointLaw:
     found, deflator = maps.maps[asset.name][step], numeraire.deflator(step)
     own, rate = drivers.index[asset.name], drivers.index[numeraire.currency]
     rho = drivers.chain.covariances[step, own, rate] / drivers.deviations[step, [own, rate]].prod()
     rho = round(float(rho), 12)
-    key = (found.smile.table.values.tobytes(), rho, deflator)
-    return reused(key, lambda: JointLaw.first(found.smile.table, rho, deflator))
+    key = (found.smile.table.values.tobytes(), rho, deflator, coarse)
+    return reused(key, lambda: JointLaw.first(found.smile.table, rho, deflator, coarse))
 
 
 def _in_foreign_measure(

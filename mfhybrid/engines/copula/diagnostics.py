@@ -33,6 +33,11 @@ def remarks(model: CopulaModel) -> tuple[list[str], list[str]]:
     """Notes and warnings on repaired steps, on rate smiles' distance from quotes, and on second rates."""
     notes, warnings = list[str](), list[str]()
     for name, path in model.paths.items():
+        if path.skewed:
+            notes.append(
+                f"{name}: the step to time {model.timeline.times[path.skewed[0]]:.4g} is so long"
+                " for this rate smile that vanillas there may be a few vol bp off."
+            )
         mild, grave = repairs(model.claim.assets[name].quoted_name, path, model.timeline.times)
         notes, warnings = (
             notes + mild,

@@ -17,33 +17,37 @@ from mfhybrid.numerics.heat import heat_weights, smoothed
 from mfhybrid.numerics.normal import density, reweighted_scores, score
 from mfhybrid.numerics.tables import SCORES, Table, cells_of, values_at
 
-_SPACING = 1 / 8
-_RATES: Array = _SPACING * np.arange(-44.0, 45)
+_FINE: Array = np.linspace(-5.5, 5.5, 89)
+_COARSE = _FINE[::2].copy()
 _PHI = density(SCORES)
 
 
 @dataclass(frozen=True, eq=False)
 class JointLaw:
-    """The quantile map of ln(S/F), and the chance of each rate score (rows) at the asset's `scores`."""
+    """The quantile map of ln(S/F), and the chance of each of the `rates` (rows) at the asset's
+    `scores`."""
 
+    rates: Array
     levels: Table
     scores: Array
     chances: Array
 
     @classmethod
-    def first(cls, levels: Table, rho: float, deflator: Table) -> "JointLaw":
+    def first(cls, levels: Table, rho: float, deflator: Table, coarse: bool) -> "JointLaw":
         """On the first date, where the asset's driver has the correlation `rho` with the rate."""
+        rates = _COARSE if coarse else _FINE
         weight = natural_density([deflator], np.array([[1, rho], [rho, 1]]))
         drivers = Table(reweighted_scores(weight)).inverse(SCORES)
         return cls(
+            rates,
             levels,
             SCORES,
-            np.ascontiguousarray(_chances(rho * drivers, max(1 - rho**2, 0.0), deflator).T),
+            np.ascontiguousarray(_chances(rates, rho * drivers, max(1 - rho**2, 0.0), deflator).T),
         )
 
     def carried(self, growth: Table) -> "JointLaw":
         """The law of the forward ln(S/F) + growth(rate score), in the measure of its own date."""
-        shifts = growth(_RATES)
+        shifts = growth(self.rates)
         chances = _regridded(self.chances, self.scores, SCORES)
         mean = shifts @ chances
         centre = self.levels.values + mean
@@ -66,14 +70,14 @@ class JointLaw:
         )
         # The old grid's ends cut the far tails short, so they are continued from within.
         at = Table(Table(scores).inverse(SCORES[24:-24]), SCORES[24], SCORES[-25])(SCORES)
-        return JointLaw(centred(nodes(at)), scores, masses)
+        return JointLaw(self.rates, centred(nodes(at)), scores, masses)
 
     def stepped(self, step: BassStep, kept: float, deflator: Table, link: float) -> "JointLaw":
         """The law after `step`. The next rate score has the correlation `kept` with the last one,
         and the covariance `link` with the step's noise.
         """
         fresh = max(1 - kept**2, 1e-12)
-        moves = _chances(kept * _RATES, fresh, deflator)
+        moves = _chances(self.rates, kept * self.rates, fresh, deflator)
         rho = float(np.clip(link / fresh**0.5, -1, 1))
         spacing, z = 1 / step.late.scale, np.clip(step.early_scores, -20, 20)
         masses = _regridded(self.chances, self.scores, z) * (density(z) * np.gradient(z))
@@ -82,15 +86,16 @@ class JointLaw:
             count = len(z) // stride * stride
             masses = masses[:, :count].reshape(len(masses), -1, stride).sum(axis=2)
             scores, spacing = scores[:count].reshape(-1, stride).mean(axis=1), spacing * stride
-        shifts = rho / fresh**0.5 / spacing * (_RATES - (moves @ _RATES)[:, None])
+        shifts = rho / fresh**0.5 / spacing * (self.rates - (moves @ self.rates)[:, None])
         rest = heat_weights(spacing / max(1 - rho**2, 1e-6) ** 0.5)
-        return JointLaw(step.law, scores, _moved(masses, moves, shifts, rest))
+        return JointLaw(self.rates, step.law, scores, _moved(masses, moves, shifts, rest))
 
 
-def _chances(means: Array, variance: float, deflator: Table) -> Array:
+def _chances(rates: Array, means: Array, variance: float, deflator: Table) -> Array:
     """Of each rate score (columns): normal about each mean, weighted by the deflator."""
-    gaps = (_RATES - np.clip(means, _RATES[1], _RATES[-2])[:, None]) / _SPACING
-    spread = variance / _SPACING**2
+    spacing = rates[1] - rates[0]
+    gaps = (rates - np.clip(means, rates[1], rates[-2])[:, None]) / spacing
+    spread = variance / spacing**2
     if spread > 0.6:
         chances = np.exp(-(gaps**2) / (2 * spread))
     else:  # three nodes with that mean and variance
@@ -98,7 +103,7 @@ def _chances(means: Array, variance: float, deflator: Table) -> Array:
         off = node - gaps
         second = np.maximum(spread + off**2, np.abs(off))
         chances = np.where(node == 0, 1 - second, (np.abs(node) == 1) * (second + node * off) / 2)
-    logs = deflator(_RATES)
+    logs = deflator(rates)
     chances = chances * np.exp(logs - logs.max()) + 1e-200
     return chances / chances.sum(axis=1, keepdims=True)
 
