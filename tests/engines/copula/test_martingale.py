@@ -132,7 +132,7 @@ def test_path_dependent_trades_are_within_one_percent_of_local_vol(product):
 @pytest.mark.parametrize(
     ("product", "expected"), [("asian", 0.10667), ("cliquet", 0.08631), ("barrier", 0.14664)]
 )
-def test_the_published_bass_column_holds(product, expected):
+def test_bass_maps_meet_a_separate_implementations_prices(product, expected):
     result = mf.price(path_dependent()[product], one_equity(STEEP, 0, spot=1, q=0), paths=2**18)
     assert result.value == pytest.approx(expected, rel=0.004)
 
