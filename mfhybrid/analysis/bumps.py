@@ -41,7 +41,7 @@ class Bump:
 def spot_bumps(claim: Claim, deviations: float) -> list[Bump]:
     """Each step is this many standard deviations of the level on its first date."""
     market, bumps = claim.market, []
-    for name in _asset_names(claim):
+    for name in claim.quoted_names:
         asset = market.assets[name]
         times = [
             o.time
@@ -64,10 +64,6 @@ def spot_bumps(claim: Claim, deviations: float) -> list[Bump]:
             )
         )
     return bumps
-
-
-def _asset_names(claim: Claim) -> list[str]:
-    return list(dict.fromkeys(asset.quoted_name for asset in claim.assets.values()))
 
 
 def _up_to(pillars: Array, horizon: float) -> Array:
@@ -101,7 +97,7 @@ def other_bumps(claim: Claim, currencies: list[str], horizon: float) -> Iterator
     """`currencies` are those whose curves matter, out to `horizon`."""
     market, names, expiries = (
         claim.market,
-        _asset_names(claim),
+        claim.quoted_names,
         _up_to(_TENORS, max(claim.known_at)),
     )
     for name in names:

@@ -74,15 +74,13 @@ def crosscheck(
 ) -> Crosscheck:
     """Price `trade` on each engine, and tell sampling noise from a difference of model."""
     sampling: dict[str, Any] = {"paths": paths, "seed": seed, "threads": threads}
-    base, claim = (
-        quiet_price(trade, market, Copula(dynamics=dynamics, **sampling)),
-        place(trade, market),
-    )
+    copula = Copula(dynamics=dynamics, **sampling)
+    base, claim = quiet_price(trade, market, copula), place(trade, market)
     # Independent errors need other scramblings than the copula's.
     sampling["seed"] = (seed + 1) % 2**64
     others: dict[str, tuple[Engine, list[str]]] = {}
     if claim.on_many_dates:
-        own = base.diagnostics["dynamics"]
+        own = copula.dynamics_for(claim)
         for other in _DYNAMICS:
             if other != own:
                 causes = [cause for name in (own, other) if (cause := _DYNAMICS[name])]

@@ -213,11 +213,7 @@ def _first_order(
 
 
 def _theta(claim: Claim, differences: Differences) -> Greek:
-    dates = [
-        *claim.pays,
-        *(t for o in claim.observables for t in ((o.time,) if isinstance(o, Spot) else o.times)),
-    ]
-    step = min([_DAY, *(t / 500 for t in dates if t)])
+    step = min([_DAY, *(t / 500 for t in (*claim.pays, *claim.dates) if t)])
     value, error = differences.slope(lambda years: aged(claim, years), max(step, 1e-5), sides=(1,))
     return Greek("theta", "", None, _DAY * value, _DAY * error, "per calendar day")
 

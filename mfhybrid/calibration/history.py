@@ -9,7 +9,12 @@ import numpy as np
 from scipy.stats import rankdata
 
 from mfhybrid.errors import InputError, check_choice
-from mfhybrid.market.correlation import least_eigenvalue, nearest_correlation
+from mfhybrid.market.correlation import (
+    from_spearman,
+    least_eigenvalue,
+    nearest_correlation,
+    to_spearman,
+)
 from mfhybrid.numerics.arrays import Array, Integers
 
 _Z = 1.96
@@ -75,17 +80,12 @@ def estimate_history(series: Sequence[Series], spacing: str, ranks: bool = False
             ]
     chosen, matrix = spearman if ranks else pearson, np.eye(len(series))
     upper = np.triu_indices(len(series), 1)
-    matrix[upper] = matrix.T[upper] = [
-        2 * np.sin(np.pi / 6 * f.value) if ranks else f.value for f in chosen.values()
-    ]
+    values = np.array([f.value for f in chosen.values()])
+    matrix[upper] = matrix.T[upper] = from_spearman(values) if ranks else values
     nearest = None
     if least_eigenvalue(matrix) < -1e-10:
         valid = nearest_correlation(matrix)[upper]
-        nearest = dict(
-            zip(
-                chosen, (6 / np.pi * np.arcsin(valid / 2) if ranks else valid).tolist(), strict=True
-            )
-        )
+        nearest = dict(zip(chosen, (to_spearman(valid) if ranks else valid).tolist(), strict=True))
         warnings.append(
             "the pairs cover different days, and their matrix is not positive semidefinite. The"
             " nearest valid one is shown; --nearest takes it."

@@ -31,8 +31,7 @@ def bounds(
 ) -> None:
     """Bound the price when one correlation may move anywhere in a range at any time."""
     import mfhybrid as mf
-    from mfhybrid.report.risk_tables import bounds_notes, bounds_table
-    from mfhybrid.report.text_table import record_table
+    from mfhybrid.report.risk_tables import bounds_notes, bounds_tables
 
     loaded, fitted = mf.load_trade(trade), options.market_for_writing(market, [trade], other=plot)
     found = mf.bounds(
@@ -54,8 +53,7 @@ def bounds(
     if json:
         print_json(found.to_dict())
         return
-    print_table(*bounds_table(found))
-    if found.convergence:
-        print_table(*record_table("Convergence of the equation", found.convergence, 7))
+    for table in bounds_tables(found):
+        print_table(*table)
     say()
     print_remarks(bounds_notes(found), found.warnings)

@@ -36,6 +36,13 @@ class Claim:
     def observables(self) -> list[Observable]:
         return leaves_of(self.amounts)
 
+    @property
+    def dates(self) -> set[float]:
+        """Every time that an observable needs: its own, and for a rate its payment dates."""
+        return {
+            t for o in self.observables for t in ((o.time,) if isinstance(o, Spot) else o.times)
+        }
+
     @cached_property
     def known_at(self) -> list[float]:
         """When each amount is fixed: 0 if it is known today."""
@@ -54,6 +61,11 @@ class Claim:
         foreign |= {asset.currency for asset in observed.values()}
         pairs = {p.name: p for c in sorted(foreign) for p in market.conversion(c, self.currency)}
         return pairs | dict(sorted(observed.items()))
+
+    @property
+    def quoted_names(self) -> list[str]:
+        """The assets as the market quotes them, so an FX pair and its inverse count once."""
+        return list(dict.fromkeys(asset.quoted_name for asset in self.assets.values()))
 
     @cached_property
     def random_rates(self) -> list[str]:
@@ -135,9 +147,8 @@ def place(trade: Trade, market: Market, today: Market | None = None) -> Claim:
         resolver.notes,
         resolver.curves_read,
     )
-    dates = {t for o in claim.observables for t in ((o.time,) if isinstance(o, Spot) else o.times)}
-    if len(dates) > MAX_DATES:
-        raise InputError(f"the trade needs {len(dates):,} dates; the limit is {MAX_DATES:,}.")
+    if (count := len(claim.dates)) > MAX_DATES:
+        raise InputError(f"the trade needs {count:,} dates; the limit is {MAX_DATES:,}.")
     for number, amount in enumerate(amounts, 1):
         if amount.op == "const" and not math.isfinite(amount.data):
             raise not_finite(number)

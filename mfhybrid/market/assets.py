@@ -81,9 +81,6 @@ class Asset:
             self._marginals[time] = quoted.reciprocal() if self.inverted else quoted
         return self._marginals[time]
 
-    def marginals(self, times: list[float]) -> list[Marginal]:
-        return [self.marginal(time) for time in times]
-
     def atm_variances(self, horizon: float) -> tuple[Array, Array]:
         """Times from 0 to `horizon` or later, and the total variance, linear between them."""
         times = self.smile.knots(horizon)

@@ -17,6 +17,11 @@ def from_spearman(rank_correlation: Array) -> Array:
     return 2 * np.sin(np.pi / 6 * rank_correlation)
 
 
+def to_spearman(correlation: Array) -> Array:
+    """The inverse of `from_spearman`."""
+    return 6 / np.pi * np.arcsin(correlation / 2)
+
+
 @dataclass(frozen=True, eq=False)
 class Correlation:
     """(name, name, value) triples. A currency's name stands for its rates. A missing pair is 0.

@@ -10,7 +10,7 @@ import numpy as np
 from mfhybrid.errors import InputError, located, suggestion
 from mfhybrid.market import checks
 from mfhybrid.market.assets import Asset, Kind
-from mfhybrid.market.correlation import Correlation, check_semidefinite, from_spearman
+from mfhybrid.market.correlation import Correlation, check_semidefinite, from_spearman, to_spearman
 from mfhybrid.market.underlyings import FX, Commodity, Equity, Inflation, Rates
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.times import Time
@@ -95,6 +95,8 @@ class Market:
 
     def conversion(self, foreign: str, domestic: str) -> list[Asset]:
         """The fewest FX pairs whose product is the price of `foreign` in `domestic`."""
+        if foreign == domestic:
+            return []
         routes: dict[str, list[Asset]] = {domestic: []}
         pairs = sorted((a for a in self.assets.values() if a.base), key=lambda a: a.name)
         reached = [domestic]
@@ -152,7 +154,7 @@ class Market:
         explained = matrix[:2, 2:] @ np.linalg.pinv(matrix[2:, 2:], hermitian=True) @ matrix[2:, :2]
         room = np.sqrt(np.maximum(1 - explained.diagonal(), 0).prod())
         ends = np.clip(explained[0, 1] + np.array([-room, room]), -1, 1)
-        low, high = 6 / np.pi * np.arcsin(ends / 2) if self.correlation.kind == "spearman" else ends
+        low, high = to_spearman(ends) if self.correlation.kind == "spearman" else ends
         return max(float(low), -1.0), min(float(high), 1.0)
 
     def missing_correlations(self, names: Sequence[str]) -> list[tuple[str, str]]:

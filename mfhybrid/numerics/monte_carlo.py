@@ -13,7 +13,7 @@ import numpy as np
 
 from mfhybrid.errors import InputError
 from mfhybrid.numerics.arrays import Array, Singles
-from mfhybrid.numerics.source import SCRAMBLINGS, Source, Summer
+from mfhybrid.numerics.source import LEAST_BLOCK, SCRAMBLINGS, Source, Summer
 
 DEFAULT_PATHS = 2**16
 MAX_PATHS = 2**32
@@ -75,7 +75,7 @@ def estimate(
     sampling: Sampling,
     total: Callable[[Array], Array] = _all_flows,
     antithetic: bool = False,
-    least_block: int = Source.least_block,
+    least_block: int = LEAST_BLOCK,
 ) -> Estimate:
     """Average a worker's outputs. `worker_for(n)` makes one, with its buffers, for blocks of n.
 
@@ -88,8 +88,7 @@ def estimate(
             "ij,j->i", worker(normals)[:, : len(weights)], weights
         )
 
-    source = Source(dimensions, int(sampling.seed), antithetic)
-    source.least_block = least_block
+    source = Source(dimensions, int(sampling.seed), antithetic, least_block)
     return run_to_tolerance(
         lambda start, stop: source.sums(summer_for, start, stop, sampling.threads), sampling, total
     )

@@ -28,6 +28,9 @@ POINTS: Array = (_EDGES[:-1, None] + _STEP * _NODES).ravel()
 MASSES: Array = (density(POINTS).reshape(-1, 3) * _STEP * _WEIGHTS).ravel()
 """E f(Z) is `f(POINTS) @ MASSES`: three points in each cell of the score grid, out to ±12."""
 
+SCORE_MASSES: Array = density(SCORES) / density(SCORES).sum()
+"""The rougher rule on the score grid itself: E f(Z) is `f(SCORES) @ SCORE_MASSES`."""
+
 _INSIDE = slice(3 * _MARGIN, -3 * _MARGIN)
 
 

@@ -12,6 +12,7 @@ from mfhybrid.numerics import progress, sobol
 from mfhybrid.numerics.arrays import Array, Integers, Singles
 
 SCRAMBLINGS = 32
+LEAST_BLOCK = 128
 _BLOCK_VARIATES = 2**16  # with their scores, they stay in the second-level cache
 _TASK_VARIATES = 2**23
 _LEAST_TASK_VARIATES = 2**19  # fewer would not pay for handing them to a thread
@@ -27,10 +28,10 @@ def cores() -> int:
 class Source:
     """With `antithetic`, the normals are pseudo-random pairs."""
 
-    least_block = 128
-
-    def __init__(self, dimensions: int, seed: int, antithetic: bool = False) -> None:
-        self.dimensions, self.antithetic = dimensions, antithetic
+    def __init__(
+        self, dimensions: int, seed: int, antithetic: bool = False, least_block: int = LEAST_BLOCK
+    ) -> None:
+        self.dimensions, self.antithetic, self.least_block = dimensions, antithetic, least_block
         self.vectors = sobol.directions(0 if antithetic else dimensions)
         self.keys = sobol.scramblings(seed, SCRAMBLINGS, dimensions)
 

@@ -1,11 +1,14 @@
 """Choosing a few of many items."""
 
+import itertools
 from collections.abc import Sequence
 from typing import TypeVar
 
 import numpy as np
 
 Item = TypeVar("Item")
+
+_MOST_PAIRED = 8
 
 
 def spread_over(items: Sequence[Item], most: int = 40) -> list[Item]:
@@ -16,3 +19,9 @@ def spread_over(items: Sequence[Item], most: int = 40) -> list[Item]:
             np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
         )
     ]
+
+
+def some_pairs(items: Sequence[int]) -> list[tuple[int, int]]:
+    """A selection of the neighbours, and all pairs of a few items far apart, in order."""
+    neighbours = spread_over(list(itertools.pairwise(items)))
+    return sorted({*neighbours, *itertools.combinations(spread_over(items, _MOST_PAIRED), 2)})

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from mfhybrid.engines.claim import place
+from mfhybrid.engines.claim import Claim, place
 from mfhybrid.engines.copula.diagnostics import diagnose
 from mfhybrid.engines.copula.engine import Copula
 from mfhybrid.engines.copula.inspection import laws, samples
@@ -26,11 +26,16 @@ _PATHS, _MOST_PANELS, _MOST_DATES = 2**15, 6, 4
 _WIDE = (5.2, 3.2)
 
 
-def _model(trade: Trade, market: Market, settings: dict[str, Any]) -> tuple[CopulaModel, int]:
-    engine = Copula(**settings)
+def _random_claim(trade: Trade, market: Market) -> Claim:
     with naming(trade):
         if not (claim := place(trade, market)).observables:
             raise UnsupportedError("nothing in the trade is random any more.")
+        return claim
+
+
+def _model(trade: Trade, market: Market, settings: dict[str, Any]) -> tuple[CopulaModel, int]:
+    engine, claim = Copula(**settings), _random_claim(trade, market)
+    with naming(trade):
         return engine.model(claim), engine.seed
 
 
@@ -169,12 +174,11 @@ def martingale_residuals(trade: Trade, market: Market, **settings: Any) -> Figur
 
 def convergence(trade: Trade, market: Market, **settings: Any) -> Figure:
     """The sampled price with two standard errors, as the paths grow."""
-    _model(trade, market, settings)
+    engine = Copula(**settings)
+    _random_claim(trade, market)
     counts = [2**n for n in range(9, 18)]
     results = [
-        quiet_price(
-            trade, market, replace(Copula(**settings), method="mc", paths=n, tolerance=None)
-        )
+        quiet_price(trade, market, replace(engine, method="mc", paths=n, tolerance=None))
         for n in counts
     ]
     figure, (ax,) = panels(1, size=_WIDE)

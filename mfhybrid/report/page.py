@@ -27,9 +27,9 @@ from mfhybrid.numerics.reuse import reusing
 from mfhybrid.report import model_plots, price_tables, risk_plots
 from mfhybrid.report.crosscheck_table import crosscheck_remarks, crosscheck_table
 from mfhybrid.report.figures import as_bytes
-from mfhybrid.report.risk_tables import bounds_notes, bounds_table, risk_table
+from mfhybrid.report.risk_tables import bounds_notes, bounds_tables, risk_table
 from mfhybrid.report.terms_tables import terms_tables
-from mfhybrid.report.text_table import TextTable, record_table
+from mfhybrid.report.text_table import TextTable
 from mfhybrid.trades.trade import Trade
 
 
@@ -178,14 +178,7 @@ def _bounds(
         section.lines.append("None were asked for. Give a pair and a range to add them.")
         return section
     found = bounds(trade, market, *question, **sampling)
-    section.tables += [
-        bounds_table(found),
-        *(
-            [record_table("Convergence of the equation", found.convergence, 7)]
-            if found.convergence
-            else []
-        ),
-    ]
+    section.tables += bounds_tables(found)
     section.lines += [
         "These are prices in the SDE model.",
         *(f"Note: {text}" for text in (*found.warnings, *bounds_notes(found))),

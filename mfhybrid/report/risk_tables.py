@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from mfhybrid.engines.result import decimals
-from mfhybrid.report.text_table import TextTable, cell
+from mfhybrid.report.text_table import TextTable, cell, record_table
 
 if TYPE_CHECKING:
     from mfhybrid.analysis.bounds import Bounds
@@ -57,14 +57,17 @@ def priced_table(title: str, records: list[dict[str, Any]]) -> TextTable:
     )
 
 
-def bounds_table(bounds: "Bounds") -> TextTable:
+def bounds_tables(bounds: "Bounds") -> list[TextTable]:
     (first, second), (low, high) = bounds.pair, bounds.range
     method = "the HJB equation" if bounds.method == "hjb" else "the BSDE"
-    return priced_table(
+    prices = priced_table(
         f"Bounds in {bounds.currency} for a correlation of {first} and {second} from {low:g} to"
         f" {high:g}, by {method}",
         bounds.records(),
     )
+    if not bounds.convergence:
+        return [prices]
+    return [prices, record_table("Convergence of the equation", bounds.convergence, 7)]
 
 
 def bounds_notes(bounds: "Bounds") -> list[str]:

@@ -37,7 +37,7 @@ def terms_tables(trade: Trade, market: Market) -> list[TextTable]:
 def _inputs(trade: Trade, market: Market) -> TextTable:
     claim = place(trade, market)
     names = [
-        *dict.fromkeys(asset.quoted_name for asset in claim.assets.values()),
+        *claim.quoted_names,
         *claim.random_rates,
     ]
     rows = [

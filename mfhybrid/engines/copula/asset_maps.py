@@ -36,11 +36,7 @@ class AssetMaps:
 
     def weights(self, currency: str, step: int) -> dict[str, Table]:
         """The log density of a currency's forward measure, as a sum of tables of named scores."""
-        pairs = (
-            self.claim.market.conversion(currency, self.claim.currency)
-            if currency != self.claim.currency
-            else []
-        )
+        pairs = self.claim.market.conversion(currency, self.claim.currency)
         weights = {pair.name: self.maps[pair.name][step].table for pair in pairs}
         if self.numeraire and step < self.numeraire.last:
             weights[self.claim.currency] = self.numeraire.deflator(step)
@@ -64,6 +60,17 @@ def asset_steps(claim: Claim, timeline: Timeline) -> dict[str, list[int]]:
     return {name: sorted(needed) for name, needed in steps.items()}
 
 
+def smiles_on(
+    claim: Claim, asset: Asset, drivers: Drivers, steps: list[int]
+) -> dict[int, Marginal]:
+    with located(f"{claim.market.source}: "):
+        return {step: asset.marginal(float(drivers.chain.times[step])) for step in steps}
+
+
+def smile_notes(asset: Asset, smiles: dict[int, Marginal]) -> list[str]:
+    return [f"{asset.quoted_name}: {note}" for smile in smiles.values() for note in smile.notes]
+
+
 def is_martingale(asset: Asset, claim: Claim, smile: Marginal) -> bool:
     """Whether the ratio of the asset's levels on two dates has a known value."""
     return asset.storable and smile.log and asset.base not in claim.random_rates
@@ -80,13 +87,8 @@ def calibrate_assets(
     found = AssetMaps(claim, numeraire, np.ones(drivers.chain.noises.shape[:2]))
     for name, steps in dates.items():
         asset = claim.assets[name]
-        with located(f"{claim.market.source}: "):
-            smiles = dict(
-                zip(steps, asset.marginals(drivers.chain.times[steps].tolist()), strict=True)
-            )
-        found.notes += [
-            f"{asset.quoted_name}: {note}" for smile in smiles.values() for note in smile.notes
-        ]
+        smiles = smiles_on(claim, asset, drivers, steps)
+        found.notes += smile_notes(asset, smiles)
         correct = (
             miss is not None and len(steps) > 1 and asset.storable and not is_gaussian(claim, asset)
         )

@@ -6,18 +6,9 @@ from mfhybrid.market.smiles.flat import Black, Normal
 from mfhybrid.market.smiles.hull_white import HullWhite
 
 
-def route(claim: Claim, asset: Asset) -> list[Asset]:
-    """The FX pairs that lead from the payment currency to the asset's."""
-    return (
-        []
-        if asset.currency == claim.currency
-        else claim.market.conversion(asset.currency, claim.currency)
-    )
-
-
 def is_gaussian(claim: Claim, asset: Asset) -> bool:
     """Whether the plain copula is Hull-White and Black for this asset, and so a martingale."""
-    legs = [asset, *route(claim, asset)]
+    legs = [asset, *claim.market.conversion(asset.currency, claim.currency)]
     currencies = {c for leg in legs for c in (leg.currency, leg.base) if c in claim.random_rates}
     return (
         all(isinstance(leg.smile, Black) for leg in legs)
@@ -35,7 +26,11 @@ def bass_dates(claim: Claim, steps: dict[str, list[int]]) -> tuple[dict[str, lis
     moving = {n for n, asset in assets.items() if asset.storable and not is_gaussian(claim, asset)}
     groups: dict[str, list[Asset]] = {}
     for name, asset in assets.items():
-        pairs = [pair.name for pair in route(claim, asset) if pair.name in moving]
+        pairs = [
+            pair.name
+            for pair in claim.market.conversion(asset.currency, claim.currency)
+            if pair.name in moving
+        ]
         groups.setdefault(pairs[0] if pairs else name, []).append(asset)
     found, notes = dict[str, list[int]](), []
     for group in groups.values():

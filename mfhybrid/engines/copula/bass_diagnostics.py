@@ -1,6 +1,5 @@
 """How well Bass steps meet the smiles, and where they had to be repaired."""
 
-import itertools
 from typing import Any
 
 import numpy as np
@@ -11,11 +10,10 @@ from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.bass import MOST_INVERSE_CELLS
 from mfhybrid.numerics.normal import MASSES, POINTS, density, partial_means
 from mfhybrid.numerics.tables import SCORES
-from mfhybrid.numerics.thinning import spread_over
+from mfhybrid.numerics.thinning import some_pairs, spread_over
 
 _CHECKED = slice(80, 177)  # scores within ±3
 _REPRICED = 1.0  # vol bp
-_MOST_PAIRED_DATES = 8
 
 
 def _vol_miss(path: BassPath, step: int, time: float) -> float:
@@ -96,11 +94,6 @@ def diagnose_path(path: BassPath, times: Array) -> dict[str, Any]:
             "rounds": move.step.rounds if move else 0,
         })  # fmt: skip
     drifts = np.cumsum([_drift(path.moves[step]) if step in path.moves else 0.0 for step in steps])
-    order = range(len(steps))
-    pairs = {
-        *spread_over(list(itertools.pairwise(order))),
-        *itertools.combinations(spread_over(order, _MOST_PAIRED_DATES), 2),
-    }
     ratios = [
         {
             "from": float(times[steps[i]]),
@@ -108,6 +101,6 @@ def diagnose_path(path: BassPath, times: Array) -> dict[str, Any]:
             "adjacent": j == i + 1,
             "miss": float(np.expm1(drifts[j] - drifts[i])),
         }
-        for i, j in sorted(pairs)
+        for i, j in some_pairs(range(len(steps)))
     ]
     return {"dates": dates, "martingale": ratios}

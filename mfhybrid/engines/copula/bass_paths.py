@@ -12,12 +12,11 @@ from functools import partial
 import numpy as np
 
 from mfhybrid.engines.claim import Claim
-from mfhybrid.engines.copula.asset_maps import AssetMaps
-from mfhybrid.engines.copula.bass_dates import route
+from mfhybrid.engines.copula.asset_maps import AssetMaps, smiles_on
 from mfhybrid.engines.copula.drivers import Drivers, Innovation
 from mfhybrid.engines.copula.joint_law import JointLaw
 from mfhybrid.engines.copula.numeraire import Numeraire
-from mfhybrid.errors import InputError, located
+from mfhybrid.errors import InputError
 from mfhybrid.market.assets import Asset
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.smiles.flat import Black, Normal
@@ -64,9 +63,7 @@ def bass_paths(
     paths: dict[str, BassPath] = {}
     for name, asset in claim.assets.items():
         if name in dates:
-            with located(f"{claim.market.source}: "):
-                smiles = asset.marginals(drivers.chain.times[dates[name]].tolist())
-            paths[name] = BassPath(dict(zip(dates[name], smiles, strict=True)))
+            paths[name] = BassPath(smiles_on(claim, asset, drivers, dates[name]))
             _walk(claim, asset, drivers, maps, paths)
     return paths
 
@@ -74,7 +71,8 @@ def bass_paths(
 def _walk(
     claim: Claim, asset: Asset, drivers: Drivers, maps: AssetMaps, paths: dict[str, BassPath]
 ) -> None:
-    path, numeraire, pairs = paths[asset.name], maps.numeraire, route(claim, asset)
+    path, numeraire = paths[asset.name], maps.numeraire
+    pairs = claim.market.conversion(asset.currency, claim.currency)
     early, *later = path.smiles
     levels = {step: math.log(smile.forward) for step, smile in path.smiles.items()}
     log = path.logs[early] = apply(

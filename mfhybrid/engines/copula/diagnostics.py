@@ -1,6 +1,5 @@
 """Market against model, on the dates of a calibrated copula."""
 
-import itertools
 from typing import Any
 
 import numpy as np
@@ -15,9 +14,8 @@ from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.smiles.quoted import QuotedCube
 from mfhybrid.numerics.normal import MASSES, POINTS
 from mfhybrid.numerics.tables import Table
-from mfhybrid.numerics.thinning import spread_over
+from mfhybrid.numerics.thinning import some_pairs, spread_over
 
-_MOST_PAIRED_DATES = 8
 _SECOND_RATE_TOLERANCE = 5.0  # normal-vol bp
 
 
@@ -112,13 +110,9 @@ def _asset(model: CopulaModel, name: str) -> dict[str, Any]:
             "vol_miss_bp": found.smile.vol_miss(mapped, time, density),
             "step_scale": float(model.assets.scales[step, model.drivers.index[name]]),
         })  # fmt: skip
-    pairs: list[tuple[int, int]] = []
-    if is_martingale(asset, model.claim, maps[steps[0]].smile):
-        pairs = spread_over(list(itertools.pairwise(steps))) + list(
-            itertools.combinations(spread_over(steps, _MOST_PAIRED_DATES), 2)
-        )
+    pairs = some_pairs(steps) if is_martingale(asset, model.claim, maps[steps[0]].smile) else []
     ratios = []
-    for early, late in sorted(set(pairs)):
+    for early, late in pairs:
         weights = model.assets.weights(asset.currency, late)
         scores = [(name, early), (name, late), *((other, late) for other in weights)]
         correlation = model.drivers.chain.covariance(

@@ -12,10 +12,9 @@ import numpy as np
 
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.hermite import gauss_hermite, log_conditional_mean
-from mfhybrid.numerics.normal import density
+from mfhybrid.numerics.normal import SCORE_MASSES
 from mfhybrid.numerics.tables import SCORES, Table
 
-_MASSES = density(SCORES) / density(SCORES).sum()
 _EDGE = np.abs(SCORES) > 7
 _SOLVED = 2e-9
 EDGE_TOLERANCE = 1e-5
@@ -35,10 +34,9 @@ def ratio_miss(
     total = 1.0
     if weights:  # normalised by the same rule, so that its error cancels
         flat = Table(np.zeros_like(SCORES))
-        total = (
-            np.exp(log_conditional_mean([flat, *weights], correlation, (nodes, *inner))) @ _MASSES
-        )
-    masses = np.exp(np.minimum(logs - early.values, 600)) * _MASSES
+        means = np.exp(log_conditional_mean([flat, *weights], correlation, (nodes, *inner)))
+        total = float(means @ SCORE_MASSES)
+    masses = np.exp(np.minimum(logs - early.values, 600)) * SCORE_MASSES
     return math.log(masses.sum() / total), float(masses[_EDGE].sum() / masses.sum())
 
 
@@ -53,7 +51,7 @@ def ratio_miss_by_fft(
     xi = math.sqrt(max(1 - rho**2, 0.0)) / rho * nodes[0]
     step, half = SCORES[1] - SCORES[0], len(SCORES) // 2
     reach = int(np.abs(xi).max() / step) + 3
-    f = _MASSES * np.exp(-early.values[::-1])
+    f = SCORE_MASSES * np.exp(-early.values[::-1])
     g = np.exp(late(rho * step * np.arange(-reach - half, reach + half + 1)))
     theta = np.fft.irfft(np.fft.rfft(f, len(g)) * np.fft.rfft(g), len(g))[2 * half :]
     ratio = Table(theta, -reach * step, reach * step)(xi) @ node_weights

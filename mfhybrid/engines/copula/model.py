@@ -5,8 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfhybrid.engines.claim import Claim
-from mfhybrid.engines.copula.asset_maps import AssetMaps, RatioMiss, asset_steps, calibrate_assets
-from mfhybrid.engines.copula.bass_dates import bass_dates, route
+from mfhybrid.engines.copula.asset_maps import (
+    AssetMaps,
+    RatioMiss,
+    asset_steps,
+    calibrate_assets,
+    smile_notes,
+)
+from mfhybrid.engines.copula.bass_dates import bass_dates
 from mfhybrid.engines.copula.bass_paths import BassPath, bass_paths
 from mfhybrid.engines.copula.drivers import Drivers, gaussian_drivers
 from mfhybrid.engines.copula.numeraire import CURVE_TOLERANCE, Numeraire
@@ -40,7 +46,7 @@ def build(claim: Claim, miss: RatioMiss | None, method: type[Numeraire], bass: b
     stepped, notes = bass_dates(claim, dates) if bass else ({}, [])
     dates |= {name: steps[:1] for name, steps in stepped.items()}
     for name, steps in stepped.items():  # a lognormal pair still weights the first date's map
-        for pair in route(claim, claim.assets[name]):
+        for pair in claim.market.conversion(claim.assets[name].currency, claim.currency):
             dates[pair.name] = sorted({*dates[pair.name], steps[0]})
     correlation = claim.market.correlations([*claim.random_rates, *claim.assets])
     instantaneous = claim.market.correlation.kind == "instantaneous"
@@ -61,11 +67,7 @@ def build(claim: Claim, miss: RatioMiss | None, method: type[Numeraire], bass: b
     paths = bass_paths(claim, drivers, assets, stepped)
     notes += drivers.notes + assets.notes
     for name, path in paths.items():
-        notes += [
-            f"{claim.assets[name].quoted_name}: {note}"
-            for smile in path.smiles.values()
-            for note in smile.notes
-        ]
+        notes += smile_notes(claim.assets[name], path.smiles)
     for name in paths:
         if (
             claim.currency in numeraires

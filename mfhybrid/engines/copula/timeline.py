@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from mfhybrid.engines.claim import Claim
-from mfhybrid.engines.observables import Spot
 from mfhybrid.numerics.arrays import Array
 
 _NEAR_ENOUGH = 0.1  # years by which a date of the trade may stand in for a swap's payment date
@@ -28,7 +27,7 @@ class Timeline:
 
 
 def timeline_of(claim: Claim) -> Timeline:
-    needed = {t for o in claim.observables for t in ((o.time,) if isinstance(o, Spot) else o.times)}
+    needed = claim.dates
     if claim.currency in claim.random_rates:
         needed |= {pay for pay, known in zip(claim.pays, claim.known_at, strict=True) if known}
     times = np.array(sorted(needed - {0.0}))

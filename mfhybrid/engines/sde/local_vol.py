@@ -17,7 +17,7 @@ from scipy.linalg import solve_banded
 from mfhybrid.engines.sde.noise import Noise
 from mfhybrid.market.assets import Asset
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.normal import density
+from mfhybrid.numerics.normal import SCORE_MASSES, density
 from mfhybrid.numerics.tables import SCORES, Table
 
 NODES = 512
@@ -27,7 +27,6 @@ _CEILING = 5.0
 _GROWTH, _LONGEST = 0.08, 0.13  # a table holds for this share of its time, or this many years
 _STEP = float(SCORES[1] - SCORES[0])
 _PHI, _PHI_BETWEEN = density(SCORES), density(SCORES[1:] - _STEP / 2)
-_MASSES = _PHI / _PHI.sum()
 _INSIDE = np.abs(SCORES) <= _REACH
 
 
@@ -78,7 +77,7 @@ def local_vol(
             2 if signs.any() else 0
         ):  # the first pass predicts the vol that the second uses
             vol = np.sqrt(np.clip(variance, least, _CEILING**2))
-            spread = (covariance - means * _MASSES @ means.T) @ signs
+            spread = (covariance - means * SCORE_MASSES @ means.T) @ signs
             means = before.copy()
             for c in np.flatnonzero(signs):
                 flux = (rho[c] * noise.rate_vols[c](middle) * vol + spread[c]) / slope
@@ -88,7 +87,7 @@ def local_vol(
             variance = dupire.copy()
             for c in np.flatnonzero(signs):
                 mean = (before[c] + means[c]) / 2
-                foreign = level * (mean - mean * level @ _MASSES / (level @ _MASSES))
+                foreign = level * (mean - mean * level @ SCORE_MASSES / (level @ SCORE_MASSES))
                 variance -= 2 * slope * (_tail(mean) if signs[c] > 0 else -_tail(foreign) / level)
         if (low := (variance < least) & (np.abs(SCORES) < 3.1)).any():
             floored.append((float(middle), float(level[low][0]), float(level[low][-1])))

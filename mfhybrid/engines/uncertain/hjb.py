@@ -75,7 +75,7 @@ class Equation:
 
         amounts = substitute(discounted_amounts(model, False), axis)
         due = [
-            max(int(np.searchsorted(self.dates, known)), 0) if known else -1
+            int(np.searchsorted(self.dates, known)) if known else -1
             for known in model.claim.known_at
         ]
         self.payoffs = [

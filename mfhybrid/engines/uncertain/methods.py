@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mfhybrid.engines.sde.engine import SDE
+from mfhybrid.engines.sde.model import build
 from mfhybrid.engines.uncertain.bsde import learn
 from mfhybrid.engines.uncertain.hjb import Equation
 from mfhybrid.engines.uncertain.paths import Block, ControlledPaths, Policy
@@ -92,7 +93,7 @@ def by_regression(problem: Problem, regressor: str, sampling: Sampling) -> Answe
     """Policies are learnt on long steps and other paths, so the prices with them can be attained."""
     claim = problem.model.claim
     steps = int(np.ceil(_LEARNING_PERIODS * _LEARNING_STEPS_PER_PERIOD / max(claim.known_at)))
-    rough = replace(problem, model=Problem.on(claim, problem.pair, 0, 0, steps).model)
+    rough = replace(problem, model=build(claim, {}, steps))
     training, paths = (
         ControlledPaths(rough, _LEARNING_PERIODS),
         ControlledPaths(problem, 2 * _LEARNING_PERIODS),

@@ -18,14 +18,7 @@ class Problem:
     high: float
 
     @classmethod
-    def on(
-        cls,
-        claim: Claim,
-        pair: tuple[str, str],
-        low: float,
-        high: float,
-        steps_per_year: int | None = None,
-    ) -> "Problem":
+    def on(cls, claim: Claim, pair: tuple[str, str], low: float, high: float) -> "Problem":
         """Where the claim turns an FX pair round, the range turns with it."""
         own = {claim.market.orient(name)[0]: name for name in (*claim.assets, *claim.random_rates)}
         names, sign = [], 1.0
@@ -40,7 +33,7 @@ class Problem:
                 raise InputError(f"{name} {cause}, and its correlation has no effect.")
             names.append(own[quoted])
             sign *= side * claim.market.orient(own[quoted])[1]
-        return cls(build(claim, {}, steps_per_year), (names[0], names[1]), sign * low, sign * high)
+        return cls(build(claim, {}, None), (names[0], names[1]), sign * low, sign * high)
 
     @cached_property
     def rows(self) -> list[int]:

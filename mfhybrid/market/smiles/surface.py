@@ -9,10 +9,8 @@ from scipy.special import ndtri
 from mfhybrid.market.marginal import Marginal, centred
 from mfhybrid.market.smiles.base import Smile, lognormal_forward
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.normal import density
-from mfhybrid.numerics.tables import SCORES, Table
-
-_MASSES = density(SCORES) / density(SCORES).sum()
+from mfhybrid.numerics.normal import SCORE_MASSES
+from mfhybrid.numerics.tables import Table
 
 
 class Surface(Smile):
@@ -81,7 +79,7 @@ class Surface(Smile):
 def _logs_widen(early: Array, late: Array) -> bool:
     """Whether every call gains value all the way along the straight line between the log maps."""
     change = late - early
-    masses = np.exp(early + np.linspace(0, 1, 17)[:, None] * change) * _MASSES
+    masses = np.exp(early + np.linspace(0, 1, 17)[:, None] * change) * SCORE_MASSES
     masses /= masses.sum(axis=1, keepdims=True)
     gain = masses * (change - (masses @ change)[:, None])
     return bool((gain[:, ::-1].cumsum(axis=1) > -1e-11).all())
