@@ -4,6 +4,8 @@ from .analysis.book import Book as Book
 from .analysis.book import book as book
 from .analysis.bounds import Bounds as Bounds
 from .analysis.bounds import bounds as bounds
+from .analysis.cashflows import Cashflows as Cashflows
+from .analysis.cashflows import cashflows as cashflows
 from .analysis.crosscheck import Crosscheck as Crosscheck
 from .analysis.crosscheck import crosscheck as crosscheck
 from .analysis.greeks import Risk as Risk
@@ -15,6 +17,10 @@ from .analysis.scenarios import implied_correlation as implied_correlation
 from .analysis.scenarios import ladder as ladder
 from .analysis.scenarios import scenarios as scenarios
 from .analysis.solve import solve as solve
+from .dates.day_counts import accrual as accrual
+from .dates.schedules import adjust as adjust
+from .dates.schedules import every as every
+from .dates.schedules import schedule as schedule
 from .engines.analytic.engine import Analytic as Analytic
 from .engines.copula.engine import Copula as Copula
 from .engines.pricing import price as price
@@ -31,6 +37,8 @@ from .files.trade_file import load_trade as load_trade
 from .files.trade_file import save_trade as save_trade
 from .market.correlation import Correlation as Correlation
 from .market.curves import Curve as Curve
+from .market.indices import Funding as Funding
+from .market.indices import Index as Index
 from .market.market import Market as Market
 from .market.smiles.flat import Black as Black
 from .market.smiles.flat import Normal as Normal
@@ -61,16 +69,15 @@ from .trades.functions import sum as sum
 from .trades.functions import where as where
 from .trades.observations import bond as bond
 from .trades.observations import compounded as compounded
+from .trades.observations import cpi as cpi
+from .trades.observations import fixing as fixing
+from .trades.observations import overnight as overnight
 from .trades.observations import rate as rate
 from .trades.observations import spot as spot
 from .trades.observations import swap_rate as swap_rate
 from .trades.returns import bond_return as bond_return
 from .trades.returns import cash_return as cash_return
 from .trades.returns import rolled_coupons as rolled_coupons
-from .trades.schedules import accrual as accrual
-from .trades.schedules import adjust as adjust
-from .trades.schedules import every as every
-from .trades.schedules import schedule as schedule
 from .trades.trade import Flow as Flow
 from .trades.trade import Trade as Trade
 

@@ -1,4 +1,4 @@
-"""Named products. Each takes a currency and its terms, and `notional` and `name` if wanted."""
+"""Named products. Each takes a currency and its terms, and `notional`, `name` and `funding` if wanted."""
 
 from mfhybrid.trades.catalogue.hybrids import hybrid, rate_knock_out
 from mfhybrid.trades.catalogue.interest import cap, cms_cap, floor, swaption

@@ -87,3 +87,12 @@ def swaption(curve, expiry, years, strike):
     dates = schedule(expiry, expiry + ql.Period(years, ql.Years))
     swap = ql.VanillaSwap(ql.Swap.Payer, 1, dates, strike, DAYS, dates, ibor(curve), 0, DAYS)
     return ql.Swaption(swap, ql.EuropeanExercise(expiry))
+
+
+def day(date):
+    """A Python date as QuantLib's."""
+    return ql.Date(date.day, date.month, date.year)
+
+
+def years(date):
+    return (date - TODAY) / 365

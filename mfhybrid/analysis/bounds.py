@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mfhybrid.engines.claim import place
-from mfhybrid.engines.observables import Spot
+from mfhybrid.engines.claim.observables import Spot
+from mfhybrid.engines.claim.placing import place
 from mfhybrid.engines.pricing import naming, warn
 from mfhybrid.engines.sde.engine import SDE
 from mfhybrid.engines.tabular import Tabular

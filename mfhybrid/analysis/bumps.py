@@ -7,10 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from mfhybrid.engines.claim import Claim
-from mfhybrid.engines.observables import Growth, Observable, Rate, Spot
+from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.claim.observables import Growth, Observable, Rate, Spot
 from mfhybrid.market import moves
 from mfhybrid.market.market import Market
+from mfhybrid.market.price_index import seasons
 from mfhybrid.market.smiles.flat import Black, Normal
 from mfhybrid.market.smiles.hull_white import HullWhite
 from mfhybrid.market.smiles.shifted import VolShift
@@ -140,6 +141,15 @@ def other_bumps(claim: Claim, currencies: list[str], horizon: float) -> Iterator
                 1e-4 if bucket is None else 2e-5,
                 partial(_move_curve, market, currency, pillars, shape),
             )
+    spreads = {
+        "basis": (moves.move_basis, claim.projections_read),
+        "funding": (moves.move_funding, [claim.funding] if claim.funding else []),
+    }
+    for greek, (move, moved) in spreads.items():
+        for name in moved:
+            yield Bump(
+                greek, name, None, "per bp of spread", 1e-4, 1e-4, partial(move, market, name)
+            )
     random = claim.random_rates if claim.observables else []
     for currency in random:
         rate_smile = market.rates[currency].smile
@@ -203,9 +213,14 @@ def aged(claim: Claim, years: float) -> Claim:
 
     def moved(seen: Observable) -> Operand:
         if isinstance(seen, Spot):
-            return leaf(Spot(seen.name, earlier(seen.time)))
+            level = leaf(Spot(seen.name, earlier(seen.time)))
+            if prices := claim.assets[seen.name].prices:  # a print stays in its month
+                times = np.array([seen.time, earlier(seen.time)])
+                own, new = seasons(prices.source, prices.as_of, times).tolist()
+                return level * (own / new)
+            return level
         if isinstance(seen, Rate):
-            return leaf(Rate(seen.currency, tuple(map(earlier, seen.times))))
+            return leaf(replace(seen, times=tuple(map(earlier, seen.times))))
         accrued = (
             claim.market.rates[seen.currency].curve.discount(years)
             if isinstance(seen, Growth) and not seen.start
@@ -213,6 +228,9 @@ def aged(claim: Claim, years: float) -> Claim:
         )
         return leaf(type(seen)(seen.currency, *map(earlier, seen.times))) / accrued
 
-    return replace(
-        claim, pays=[earlier(pay) for pay in claim.pays], amounts=substitute(claim.amounts, moved)
-    )
+    pays, amounts = [earlier(pay) for pay in claim.pays], substitute(claim.amounts, moved)
+    if claim.funding:
+        spread = claim.market.funding[claim.funding].spread
+        gains = (spread.discounts(pays) / spread.discounts(claim.pays)).tolist()
+        amounts = [amount * gain for amount, gain in zip(amounts, gains, strict=True)]
+    return replace(claim, pays=pays, amounts=amounts)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from mfhybrid.engines.analytic.engine import Analytic
-from mfhybrid.engines.claim import Claim, place
+from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.claim.placing import place
 from mfhybrid.engines.copula.engine import Copula
 from mfhybrid.engines.pricing import Engine, quiet_price
 from mfhybrid.engines.result import Result

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mfhybrid.analysis.smoothing import Smoothing
-from mfhybrid.engines.claim import Claim
+from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.copula.engine import Copula
 from mfhybrid.engines.copula.integration import MAX_FACTORS
 from mfhybrid.engines.copula.sensitivity import sensitivity

@@ -10,8 +10,9 @@ from mfhybrid.analysis.bumps import Bump, aged, other_bumps, spot_bumps
 from mfhybrid.analysis.differences import Differences, combined
 from mfhybrid.analysis.shocks import STICKY
 from mfhybrid.analysis.smoothing import WIDTH
-from mfhybrid.engines.claim import Claim, place
-from mfhybrid.engines.observables import Spot
+from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.claim.observables import Spot
+from mfhybrid.engines.claim.placing import place
 from mfhybrid.engines.pricing import Engine, engine_for, naming, result_of, valued, warn
 from mfhybrid.engines.result import Result, with_error
 from mfhybrid.engines.tabular import Tabular
@@ -30,6 +31,8 @@ _ORDER = (
     "cross_gamma",
     "vega",
     "rate_delta",
+    "basis",
+    "funding",
     "rate_vega",
     "correlation",
     "dividend",

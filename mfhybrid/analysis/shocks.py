@@ -50,6 +50,8 @@ _INPUTS = {
         -0.2,
         0.2,
     ),
+    "basis": _Input(moves.move_basis, moves.projected, -0.2, 0.2),
+    "funding": _Input(moves.move_funding, lambda m: list(m.funding), -0.2, 0.2),
     "rate_vol": _Input(moves.move_rate_vol, _random_rates, -0.05, 0.05),
     "mean_reversion": _Input(moves.set_mean_reversion, _random_rates, -0.5, 20),
 }

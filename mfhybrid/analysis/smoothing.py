@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mfhybrid.engines.claim import Claim
+from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.copula.engine import Copula
 from mfhybrid.engines.copula.inspection import samples
 from mfhybrid.numerics.arrays import Array

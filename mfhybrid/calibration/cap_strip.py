@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mfhybrid.calibration.quoted_rates import Caplets
 from mfhybrid.errors import InputError
-from mfhybrid.market.curves import Curve
 from mfhybrid.market.formulas import bachelier, black
-from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.arrays import Array, Integers
 
 
 @dataclass(frozen=True)
@@ -30,25 +30,31 @@ class Quoting:
         return black(forwards + self.shift, strikes + self.shift, deviations, sign)
 
 
-def strip_caps(
-    curve: Curve, maturities: Array, strikes: Array, vols: Array, period: float, quoting: Quoting
-) -> tuple[Array, Array]:
-    """Each caplet's expiry and vol. The vols are constant between the caps' rising maturities.
-
-    A cap leaves out its first period, which is fixed already. A NaN strike is at the money.
-    """
-    from scipy.optimize import brentq  # slow to import
-
-    counts = np.round(maturities / period).astype(int) - 1
-    if (odd := np.abs((counts + 1) * period - maturities) > 0.02).any() or counts[0] < 1:
+def period_counts(maturities: Array, period: float) -> Integers:
+    counts = np.round(maturities / period).astype(int)
+    if (odd := (np.abs(counts * period - maturities) > 0.02) | (counts < 2)).any():
         raise InputError(
             f"a cap of {maturities[odd.argmax()]:.4g} years is not two or more whole periods of"
             f" {period:g}. Give the period."
         )
-    expiries = period * np.arange(1, counts[-1] + 1)
-    discounts = curve.discounts(expiries + period)
-    forwards = (curve.discounts(expiries) / discounts - 1) / period
-    stripped, done = np.zeros(len(expiries)), 0
+    return counts
+
+
+def strip_caps(
+    caplets: Caplets,
+    maturities: Array,
+    strikes: Array,
+    vols: Array,
+    period: float,
+    quoting: Quoting,
+) -> Array:
+    """Each caplet's vol, constant between the caps' rising maturities. A NaN strike is at the money."""
+    from scipy.optimize import brentq  # slow to import
+
+    counts = period_counts(maturities, period) - caplets.skipped
+    expiries, discounts = caplets.times, caplets.weights
+    forwards = np.array([rate.forward for rate in caplets.rates])
+    stripped, done = np.zeros(counts[-1]), 0
 
     def miss(vol: float, count: int, strike: Array, flat: float) -> float:
         stripped[done:count] = vol
@@ -62,12 +68,13 @@ def strip_caps(
         at_the_money = forwards[:count] @ discounts[:count] / discounts[:count].sum()
         terms = count, at_the_money if np.isnan(strike) else strike, flat
         if not miss(1e-6 * flat, *terms) <= 0 <= miss(20 * flat, *terms):
+            years = (count + caplets.skipped) * period
             raise InputError(
-                f"no caplet vol reprices the {(count + 1) * period:g}-year cap at {flat:g} after"
+                f"no caplet vol reprices the {years:g}-year cap at {flat:g} after"
                 " the shorter caps, which is an arbitrage."
             )
         stripped[done:count] = (
             brentq(miss, 1e-6 * flat, 20 * flat, args=terms, xtol=1e-16) if done else flat
         )
         done = count
-    return expiries, stripped
+    return stripped

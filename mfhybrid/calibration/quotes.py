@@ -8,6 +8,7 @@ import numpy as np
 
 from mfhybrid.market.formulas import bachelier, black, implied_deviation, out_of_the_money
 from mfhybrid.market.marginal import Marginal
+from mfhybrid.market.swaps import Swap
 from mfhybrid.numerics.arrays import Array, Integers, Mask
 from mfhybrid.numerics.normal import density
 
@@ -16,7 +17,7 @@ from mfhybrid.numerics.normal import density
 class Quotes:
     """Implied vols by rising strike. Black vols are at x = ln(K/F); normal ones at x = K - F.
 
-    `bid` and `ask` are vols too, and NaN where there is none. `tenor` is 0 for an asset.
+    `bid` and `ask` are vols too, and NaN where there is none. A rate's have its `tenor` and its `swap`.
     """
 
     expiry: float
@@ -27,6 +28,7 @@ class Quotes:
     ask: Array
     log: bool = True
     tenor: float = 0.0
+    swap: Swap | None = None
 
     @property
     def strikes(self) -> Array:

@@ -10,11 +10,10 @@ from scipy.special import ndtr
 from mfhybrid.calibration.cap_strip import Quoting
 from mfhybrid.calibration.quotes import Quotes
 from mfhybrid.errors import InputError
-from mfhybrid.market.curves import Curve
 from mfhybrid.market.formulas import out_of_the_money
 from mfhybrid.market.smiles.hull_white import HullWhite
 from mfhybrid.market.smiles.sabr import SABR
-from mfhybrid.market.swaps import decay, payment_times
+from mfhybrid.market.swaps import decay
 from mfhybrid.numerics.arrays import Array
 
 
@@ -58,22 +57,25 @@ def fit_sabr(quotes: Quotes, beta: float, shift: float) -> SABR:
 class _Swaptions:
     """The quote nearest the money on each expiry and tenor, priced by Jamshidian's decomposition."""
 
-    def __init__(self, quotes: Sequence[Quotes], curve: Curve) -> None:
-        schedules = [np.array(payment_times(q.expiry, q.tenor, 1.0)) for q in quotes]
-        times = np.array(
-            [np.pad(t, (0, max(map(len, schedules)) - len(t)), mode="edge") for t in schedules]
+    def __init__(self, quotes: Sequence[Quotes]) -> None:
+        swaps = [q.swap for q in quotes if q.swap]
+        most = max(len(swap.times) for swap in swaps)
+        times, discounts = (
+            np.array([np.pad(row, (0, most - len(row)), mode="edge") for row in rows])
+            for rows in ([swap.times for swap in swaps], [swap.discounts for swap in swaps])
         )
+        accruals = np.array([np.pad(s.accruals, (0, most - len(s.times))) for s in swaps])
         nearest = [(q, np.abs(q.x).argmin()) for q in quotes]
         strikes, prices, vegas = np.array(
             [(q.strikes[i], q.prices(q.vols)[i] + max(-q.x[i], 0), q.vegas[i]) for q, i in nearest]
         ).T
-        discounts = curve.discounts(times)
+        strikes -= [swap.spread for swap in swaps]
         self.expiries, self.lengths, self.start = (
             times[:, 0],
             times[:, 1:] - times[:, :1],
             discounts[:, 0],
         )
-        accrued = np.diff(times) * discounts[:, 1:]
+        accrued = accruals * discounts[:, 1:]
         self.coupons = strikes[:, None] * accrued
         self.coupons[:, -1] += discounts[:, -1]
         self.prices, self.vegas = prices * accrued.sum(axis=1), vegas * accrued.sum(axis=1)
@@ -97,13 +99,12 @@ class _Swaptions:
 
 def fit_hull_white(
     quotes: Sequence[Quotes],
-    curve: Curve,
     kappa: float | None,
     constant: bool,
     notes: Sequence[str],
 ) -> tuple[HullWhite, float]:
     """The vol on each expiry, or a `constant` one, and the mean reversion unless it is given."""
-    options, said = _Swaptions(quotes, curve), list(notes)
+    options, said = _Swaptions(quotes), list(notes)
     expiries = np.unique(options.expiries).tolist()
 
     def fit(

@@ -13,6 +13,7 @@ from mfhybrid.cli import (
     book,
     bounds,
     calibrate,
+    cashflows,
     crosscheck,
     estimate,
     new,
@@ -32,6 +33,7 @@ app = typer.Typer(
 )
 _COMMANDS: list[Callable[..., None]] = [
     price.price,
+    cashflows.cashflows,
     crosscheck.crosscheck,
     solve.solve,
     risk.risk,

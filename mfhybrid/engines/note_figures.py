@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from mfhybrid.engines.claim import Claim
-from mfhybrid.engines.observables import Observable, Rate, Spot
+from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.claim.observables import Observable, Rate, Spot
 from mfhybrid.market.smiles.flat import Normal
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.intervals import ANYTHING, Interval, bounds
@@ -34,7 +34,7 @@ def note_figures(
     import numpy_financial as npf
 
     discounts = claim.market.rates[claim.currency].curve.discounts(claim.pays)
-    floor, expected = float(np.maximum(least, 0) @ discounts), values / discounts
+    floor, expected = float(np.maximum(least, 0) @ discounts), values / claim.discounts
     implied = float(bisect(lambda y: 1 - np.sum(npf.pv(y, claim.pays, 0, -expected)), -0.99, 10.0))
     figures = {
         "bond_floor": notional * floor,

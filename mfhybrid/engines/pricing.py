@@ -10,7 +10,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from mfhybrid.engines.analytic.engine import Analytic
-from mfhybrid.engines.claim import Claim, place
+from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.claim.placing import place
 from mfhybrid.engines.copula.engine import Copula
 from mfhybrid.engines.note_figures import note_figures
 from mfhybrid.engines.result import FlowValue, Result, Valuation
@@ -102,7 +103,7 @@ def result_of(trade: Trade, claim: Claim, valuation: Valuation, started: float) 
         engine=valuation.engine,
         flows=tuple(FlowValue(f.pay, v) for f, v in zip(trade.flows, values.tolist(), strict=True)),
         notes=tuple(dict.fromkeys(claim.assumptions() + valuation.notes)),
-        warnings=tuple(dict.fromkeys(valuation.warnings)),
+        warnings=tuple(dict.fromkeys(claim.warnings + valuation.warnings)),
         seconds=time.perf_counter() - started,
         paths=valuation.paths,
         seed=valuation.seed,

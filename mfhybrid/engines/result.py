@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from mfhybrid.dates.times import Time
 from mfhybrid.engines.tabular import Tabular
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.times import Time
 
 
 @dataclass(eq=False)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mfhybrid.engines.claim import not_finite
+from mfhybrid.engines.claim.claim import not_finite
 from mfhybrid.engines.result import Valuation
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.monte_carlo import Sampling, standard_error

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mfhybrid.analysis.book import MAX_TRADES, Entry
+from mfhybrid.dates.times import TimeLike
 from mfhybrid.errors import InputError, located
 from mfhybrid.files.headers import read_header
 from mfhybrid.files.numbers import UNITS, parse_number
@@ -17,11 +18,10 @@ from mfhybrid.files.rows import Cell
 from mfhybrid.files.table import DataTable, Source, parse_time, read_table
 from mfhybrid.files.toml import read_toml
 from mfhybrid.files.trade_file import trade_of
-from mfhybrid.times import TimeLike
 from mfhybrid.trades.catalogue.product import Period
 from mfhybrid.trades.trade import Trade
 
-_OWN = {"name": str, "product": str, "currency": str, "notional": float}
+_OWN = {"name": str, "product": str, "currency": str, "notional": float, "funding": str}
 _SPELLINGS = {
     "id": "name",
     "trade": "name",

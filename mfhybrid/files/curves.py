@@ -3,16 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from mfhybrid.calibration.bootstrap import (
-    OVERNIGHT_SWAPS,
-    TREASURY,
-    Convention,
-    bootstrap,
-    par_quote,
-)
+from mfhybrid.calibration.bootstrap import ParQuote, bootstrap, quoted_legs
+from mfhybrid.dates.indices import TREASURY, Convention, overnight_of, restated, swap_on
+from mfhybrid.dates.times import Tenor, Time, year_fraction
 from mfhybrid.errors import InputError, located
 from mfhybrid.files.grids import is_by_day, on_day
 from mfhybrid.files.headers import TIME_COLUMNS
@@ -21,9 +18,9 @@ from mfhybrid.files.market_schema import CurveSchema, Reading
 from mfhybrid.files.table import read_table
 from mfhybrid.market import checks
 from mfhybrid.market.curves import Curve
-from mfhybrid.times import Time
 
 MAX_PAR_QUOTES = 300
+_SPOT_LAG = 0.03  # years by which settlement and rolls can put off a maturity
 _INSTRUMENTS = {
     "deposit": "deposit depo cash mm",
     "swap": "swap ois irs",
@@ -32,7 +29,15 @@ _INSTRUMENTS = {
 _TREASURY = re.compile(r"treasury|yield|\d (mo|yr)\b", re.I)
 
 
-def read_curve(currency: str, spec: CurveSchema, reading: Reading) -> Curve:
+class Subject(NamedTuple):
+    """Whose curve is read: a currency's, or an index's, whose swaps are valued on `discount`."""
+
+    name: str
+    currency: str
+    discount: Curve | None = None
+
+
+def read_curve(subject: Subject, spec: CurveSchema, reading: Reading, key: str = "curve") -> Curve:
     times, values = (
         spec.times or spec.dates or [],
         spec.zero_rates or spec.discounts or spec.rates or [],
@@ -45,23 +50,23 @@ def read_curve(currency: str, spec: CurveSchema, reading: Reading) -> Curve:
         or not (values or spec.file or spec.flat is not None)
     ):
         raise InputError(
-            "curve must be one of { flat }, { times, zero_rates }, { dates, discounts }, { times,"
-            " rates } or { file }."
+            f"{key} must be one of {{ flat }}, {{ times, zero_rates }}, {{ dates, discounts }},"
+            " { times, rates } or { file }."
         )
-    with located(f"curve: {spec.file}: " if spec.file else "curve."):
+    with located(f"{key}: {spec.file}: " if spec.file else f"{key}."):
         if spec.flat is not None:
             curve = Curve.flat(spec.flat)
         elif spec.rates:
             checks.pillars(reading.years(times), values)
             curve = _bootstrapped(
-                currency, spec, reading, times, values, [spec.instrument or "swap"] * len(times)
+                subject, spec, reading, times, values, [spec.instrument or "swap"] * len(times)
             )
         elif values:
             curve = (Curve.from_zero_rates if spec.zero_rates else Curve.from_discounts)(
                 reading.years(times), values
             )
         else:
-            curve = _from_table(currency, spec, reading)
+            curve = _from_table(subject, spec, reading)
         if spec.fit:
             from mfhybrid.calibration.svensson import (
                 fit_svensson,  # its optimiser is slow to import
@@ -71,7 +76,7 @@ def read_curve(currency: str, spec: CurveSchema, reading: Reading) -> Curve:
     return replace(curve, notes=(*spec.notes, *curve.notes))
 
 
-def _from_table(currency: str, spec: CurveSchema, reading: Reading) -> Curve:
+def _from_table(subject: Subject, spec: CurveSchema, reading: Reading) -> Curve:
     def fits(names: Sequence[str]) -> bool:
         valued = spec.column or {"discount", "zero_rate", "rate"} & set(names)
         return (any(name in names for name in TIME_COLUMNS) and bool(valued)) or names[0] == "date"
@@ -116,7 +121,7 @@ def _from_table(currency: str, spec: CurveSchema, reading: Reading) -> Curve:
             if kept and time is not None
         ]
         curve = _bootstrapped(
-            currency,
+            subject,
             spec,
             reading,
             maturities,
@@ -127,7 +132,7 @@ def _from_table(currency: str, spec: CurveSchema, reading: Reading) -> Curve:
 
 
 def _bootstrapped(
-    currency: str,
+    subject: Subject,
     spec: CurveSchema,
     reading: Reading,
     maturities: list[Time],
@@ -140,27 +145,32 @@ def _bootstrapped(
             f"there are {len(set(maturities)):,} maturities to bootstrap; the limit is"
             f" {MAX_PAR_QUOTES}."
         )
-    stated = {
-        key: value
-        for key in ("day_count", "period", "settlement_days", "calendar")
-        if (value := getattr(spec, key)) is not None
-    }
-    rules = {
-        kind: replace(
-            TREASURY if kind == "treasury" else OVERNIGHT_SWAPS.get(currency, Convention()),
-            **stated,
-        )
-        for kind in kinds
-    }
-    if "deposit" in rules:
-        rules["deposit"] = replace(rules["deposit"], period=None)
-    rows = dict.fromkeys(zip(maturities, rates, kinds, strict=True))
-    quotes = reading.par_quotes[currency] = [
-        par_quote(time, rate, rules[kind], reading.as_of) for time, rate, kind in rows
-    ]
-    return replace(
-        bootstrap(quotes),
-        notes=tuple(
-            f"the curve is bootstrapped from {kind} rates: {rule}." for kind, rule in rules.items()
-        ),
-    )
+    quotes, notes = reading.par_quotes.setdefault(subject.name, []), []
+    for time, rate, kind in dict.fromkeys(zip(maturities, rates, kinds, strict=True)):
+        rule = _convention(subject, spec, reading, kind, year_fraction(time, reading.as_of))
+        quotes.append(ParQuote(quoted_legs(time, rule, reading.as_of), rate, subject.discount))
+        against = f" against {rule.floating.name}" if rule.floating and rule.period else ""
+        kind = "deposit" if rule.period is None else kind
+        notes.append(f"the curve is bootstrapped from {kind} rates{against}: {rule}.")
+    return replace(bootstrap(quotes), notes=tuple(dict.fromkeys(notes)))
+
+
+def _convention(
+    subject: Subject, spec: CurveSchema, reading: Reading, kind: str, years: float
+) -> Convention:
+    """That of the curve's index, or else of the currency's overnight swaps, as the file restates it."""
+    usual = overnight_of(subject.currency, reading.stated)
+    index = spec.index or (subject.name if subject.discount else usual and usual.name)
+    rule = Convention(subject.name, "swap", subject.currency, period=1.0)
+    if kind == "treasury":
+        rule = TREASURY
+    elif index:
+        rule = swap_on(index, Tenor(12 * years), reading.stated)
+        rule.check_currency(subject.currency)
+    term = rule.floating.tenor if rule.floating else None
+    if kind == "deposit" or (term and years < term.years + _SPOT_LAG):
+        rule, kind = replace(rule.floating or rule, floating=None), "deposit"
+    keys = {"day_count": spec.day_count, "period": spec.period, "calendar": spec.calendar}
+    stated = keys | {"fixing_days": spec.settlement_days}
+    rule = restated(rule, {key: value for key, value in stated.items() if value is not None})
+    return replace(rule, period=None) if kind == "deposit" else rule

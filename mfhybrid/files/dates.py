@@ -13,6 +13,8 @@ _CLOCK = r"(?:[ T_,]+\d{1,2}:\d\d.*)?"
 _YEAR_FIRST = re.compile(rf"(\d{{4}})[-/.年] ?(\d{{1,2}})[-/.月] ?(\d{{1,2}})[.日]?{_CLOCK}")
 _YEAR_LAST = re.compile(rf"(\d{{1,2}})[-/.] ?(\d{{1,2}})[-/.] ?(\d{{4}}|\d\d){_CLOCK}")
 _COMPACT = re.compile(r"((?:19|20|21)\d\d)(\d\d)(\d\d)")
+_MONTH = re.compile(r"(\d{4})[-/ ]?M?(\d\d?)|(\d\d?)[-/](\d{4})", re.I)
+_NAMED_MONTH = re.compile(r"([a-z]{3,9})[-. ]+(\d{4}|\d\d)|(\d{4})[- ]([a-z]{3,9})", re.I)
 _SERIAL = re.compile(r"([2-7]\d{4})(?:[.,]\d*)?")  # days since 1900, as spreadsheets count them
 
 
@@ -32,6 +34,21 @@ def orders_of(cells: Iterable[Cell]) -> set[str]:
 def needs_order(cell: Cell) -> bool:
     match = _YEAR_LAST.fullmatch(str(cell))
     return match is not None and int(match[1]) != int(match[2])
+
+
+def parse_month(cell: Cell) -> dt.date | None:
+    """The first day of "2026-03", "2026M03", "03/2026", "Mar 2026" or "Mar-26"."""
+    text = cell if isinstance(cell, str) and not _SERIAL.fullmatch(cell) else ""
+    if match := _MONTH.fullmatch(text):
+        year, month = int(match[1] or match[4]), int(match[2] or match[3])
+    elif match := _NAMED_MONTH.fullmatch(text):
+        year, month = (
+            int(match[2] or match[3]),
+            parser.parserinfo().month(match[1] or match[4]) or 0,
+        )
+    else:
+        return None
+    return parse_date(f"1/{month}/{year:02}", "dmy")
 
 
 def parse_date(cell: Cell, order: str) -> dt.date | None:

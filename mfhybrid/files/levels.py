@@ -4,13 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from mfhybrid.dates.times import Time
 from mfhybrid.errors import InputError, located
+from mfhybrid.files.dates import parse_month
 from mfhybrid.files.headers import TIME_COLUMNS, read_header
 from mfhybrid.files.market_schema import FileSchema, ForwardsSchema, Reading
 from mfhybrid.files.table import Column, DataTable, Source, parse_time, read_table
 from mfhybrid.files.toml import Number, Schema, validated
 from mfhybrid.market.underlyings import Forwards
-from mfhybrid.times import Time
 
 PLAUSIBLE_RATE = 0.25
 _LEVEL_COLUMNS = ("forward", "value", "adjclose", "price", "rate")
@@ -63,13 +64,22 @@ class _Fixing(Schema):
     level: Number
 
 
-def read_fixings(entries: dict[str, Any], reading: Reading, is_rate: bool) -> dict[Time, float]:
-    """Fixings from a file, then those written in the table itself, which take precedence."""
+def read_fixings(
+    entries: dict[str, Any], reading: Reading, is_rate: bool, monthly: bool
+) -> dict[Time, float]:
+    """Fixings from a file, then those written in the table itself, which take precedence.
+
+    `monthly` prints may be dated by their month alone.
+    """
     fixings: dict[Time, float] = {}
     spec = validated(FileSchema, {k: v for k, v in entries.items() if k in FileSchema.model_fields})
     if spec.file:
         with located(f"{spec.file}: "):
             table, column, level = read_levels(reading.source(spec))
+            if monthly:
+                at = table.index(column)
+                for _, cells in table.rows:
+                    cells[at : at + 1] = [parse_month(cell) or cell for cell in cells[at : at + 1]]
             levels = table.decimals(level, PLAUSIBLE_RATE) if is_rate else table.numbers(level)
             for row, (time, value) in enumerate(
                 zip(table.dates_or_years(column), levels.tolist(), strict=True)
@@ -82,7 +92,10 @@ def read_fixings(entries: dict[str, Any], reading: Reading, is_rate: bool) -> di
                     raise table.fault(row, column, "has two different levels.")
     for key, value in entries.items():
         if key not in FileSchema.model_fields:
-            if (time := parse_time(key) if "/" not in key and key.count(".") < 2 else None) is None:
+            time = parse_month(key) if monthly else None
+            if time is None and "/" not in key and key.count(".") < 2:
+                time = parse_time(key)
+            if time is None:
                 raise InputError(
                     f'"{key}" is not a known key. Write a fixing as 2025-12-15 = 98.2, or give a'
                     " file."

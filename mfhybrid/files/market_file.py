@@ -5,23 +5,24 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from mfhybrid.dates.indices import OVERNIGHT, convention
+from mfhybrid.dates.times import Time
 from mfhybrid.errors import InputError, located, suggestion
-from mfhybrid.files.curves import read_curve
 from mfhybrid.files.levels import read_fixings, read_forwards
 from mfhybrid.files.market_schema import (
     CommoditySchema,
     EquitySchema,
+    InflationSchema,
     MarketSchema,
-    RatesSchema,
     Reading,
 )
-from mfhybrid.files.smiles import read_rates, with_smile
+from mfhybrid.files.rate_tables import read_rate_tables
+from mfhybrid.files.smiles import with_smile
 from mfhybrid.files.toml import read_toml, validated
 from mfhybrid.market.correlation import Correlation
 from mfhybrid.market.market import Market
 from mfhybrid.market.smiles.flat import Black
-from mfhybrid.market.underlyings import FX, Commodity, Equity, Inflation, Rates
-from mfhybrid.times import Time
+from mfhybrid.market.underlyings import FX, Commodity, Equity, Inflation
 
 # Quotes are fitted against forwards, so each asset is first built without its smile.
 _PENDING = Black(0.0)
@@ -42,15 +43,16 @@ def read_market(path: Path) -> tuple[Market, Reading]:
             )
         spec = validated(MarketSchema, data)
         reading = Reading(path, spec.as_of, [path])
-        tables: dict[str, Any] = {}
-        for kind in ("rates", "equity", "fx", "commodity", "inflation"):
+        rates, tables = read_rate_tables(spec, reading), dict[str, Any]()
+        for kind in ("equity", "fx", "commodity", "inflation"):
             tables[kind] = {}
             for name, entry in getattr(spec, kind).items():
                 with located(f"{kind}.{name}."):
-                    tables[kind][name] = _underlying(kind, name, entry, reading)
+                    tables[kind][name] = _asset(entry, reading)
         with located("correlation."):
             correlation = Correlation(spec.correlation.pairs, spec.correlation.kind)
-        bare = Market(as_of=spec.as_of, correlation=correlation, source=str(path), **tables)
+        bare = replace(rates, correlation=correlation, **tables)
+        bare = replace(bare, fixings=_fixings(spec, bare, reading))
         for name, asset in bare.assets.items():
             if not asset.inverted:
                 with located(f"{asset.kind}.{name}."):
@@ -61,16 +63,12 @@ def read_market(path: Path) -> tuple[Market, Reading]:
                         "smile",
                     }
                     tables[asset.kind][name] = with_smile(entry.smile, asset, reading, imply)
-        return replace(bare, fixings=_fixings(spec, bare, reading), **tables), reading
+        return replace(bare, **tables), reading
 
 
-def _underlying(
-    kind: str, name: str, entry: Any, reading: Reading
-) -> Rates | Equity | FX | Commodity:
-    if isinstance(entry, RatesSchema):
-        return read_rates(name, entry, read_curve(name, entry.curve, reading), reading)
+def _asset(entry: Any, reading: Reading) -> Equity | FX | Commodity:
+    forwards = read_forwards(entry.forwards, reading) if entry.forwards else None
     if isinstance(entry, EquitySchema):
-        forwards = read_forwards(entry.forwards, reading) if entry.forwards else None
         times = reading.years([time for time, _ in entry.dividends])
         dividends = [
             (time, amount) for time, (_, amount) in zip(times, entry.dividends, strict=True)
@@ -79,23 +77,30 @@ def _underlying(
             entry.currency, entry.spot, _PENDING, entry.dividend_yield or 0.0, dividends, forwards
         )
     if isinstance(entry, CommoditySchema):
-        build = Commodity if kind == "commodity" else Inflation
-        return build(
-            entry.currency,
-            read_forwards(entry.forwards, reading),
-            _PENDING,
-            entry.mean_reversion,
-            entry.spot,
-        )
-    return FX(entry.spot, _PENDING)
+        assert forwards is not None
+        terms = entry.currency, forwards, _PENDING, entry.mean_reversion, entry.spot
+        if isinstance(entry, InflationSchema):
+            return Inflation(*terms, entry.seasonality)
+        return Commodity(*terms)
+    return FX(entry.spot, _PENDING, forwards)
 
 
 def _fixings(spec: MarketSchema, market: Market, reading: Reading) -> dict[str, dict[Time, float]]:
     fixings = {}
     for name, entries in spec.fixings.items():
         with located(f"fixings.{name}: "):
-            is_rate = name.split(" ")[0] in market.rates
-            if not (is_rate or name in market.assets or {name[:3], name[3:]} <= set(market.rates)):
-                raise InputError(f'"{name}" is not in the market. {suggestion(name, market.names)}')
-            fixings[name] = read_fixings(entries, reading, is_rate)
+            is_level = name in market.assets or {name[:3], name[3:]} <= set(market.rates)
+            if not (is_level or name.split(" ")[0] in market.rates):
+                _check_index(name, market)
+            fixings[name] = read_fixings(entries, reading, not is_level, name in market.inflation)
     return fixings
+
+
+def _check_index(name: str, market: Market) -> None:
+    try:
+        convention(name, market.stated)
+    except InputError:
+        known = [*market.names, *market.index, *OVERNIGHT]
+        raise InputError(
+            f'"{name}" is not in the market, and is no known index. {suggestion(name, known)}'
+        ) from None

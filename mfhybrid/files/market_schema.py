@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from mfhybrid.calibration.bootstrap import ParQuote
 from mfhybrid.calibration.quotes import Quotes
+from mfhybrid.dates.indices import Stated
+from mfhybrid.dates.times import Time, year_fraction
 from mfhybrid.files.table import Source
 from mfhybrid.files.toml import Date, Lower, Number, Period, Schema, When
-from mfhybrid.times import Time, year_fraction
 
 
 class FileSchema(Schema):
@@ -35,6 +36,7 @@ class CurveSchema(FileSchema):
     instrument: Annotated[Literal["swap", "ois", "deposit", "treasury", "zero"] | None, Lower] = (
         None
     )
+    index: str | None = None
     day_count: str | None = None
     period: Period | None = None
     settlement_days: Annotated[int, Field(ge=0, le=10)] | None = None
@@ -69,6 +71,7 @@ class EquitySchema(Schema):
 
 class FXSchema(Schema):
     spot: Number
+    forwards: ForwardsSchema | None = None
     smile: dict[str, Any]
 
 
@@ -78,6 +81,30 @@ class CommoditySchema(Schema):
     smile: dict[str, Any]
     mean_reversion: Number = 0.0
     spot: Number | None = None
+
+
+class InflationSchema(CommoditySchema):
+    seasonality: tuple[Number, ...] = ()
+
+
+class IndexSchema(Schema):
+    curve: CurveSchema | None = None
+    currency: str | None = None
+    day_count: str | None = None
+    calendar: str | None = None
+    holidays: tuple[Date, ...] = ()
+    fixing_days: int | None = None
+    roll: str | None = None
+    end_of_month: bool | None = None
+    period: Period | None = None
+    floating: str | None = None
+
+
+class FundingSchema(Schema):
+    currency: str
+    spread: Annotated[
+        CurveSchema, BeforeValidator(lambda x: x if isinstance(x, dict) else {"flat": x})
+    ]
 
 
 class CorrelationSchema(Schema):
@@ -91,7 +118,9 @@ class MarketSchema(Schema):
     equity: dict[str, EquitySchema] = Field(default_factory=dict)
     fx: dict[str, FXSchema] = Field(default_factory=dict)
     commodity: dict[str, CommoditySchema] = Field(default_factory=dict)
-    inflation: dict[str, CommoditySchema] = Field(default_factory=dict)
+    inflation: dict[str, InflationSchema] = Field(default_factory=dict)
+    index: dict[str, IndexSchema] = Field(default_factory=dict)
+    funding: dict[str, FundingSchema] = Field(default_factory=dict)
     correlation: CorrelationSchema = Field(default_factory=CorrelationSchema)
     fixings: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
@@ -104,8 +133,8 @@ class Reading:
     as_of: dt.date | None
     files: list[Path] = field(default_factory=list)
     quotes: dict[str, list[Quotes]] = field(default_factory=dict)
-
     par_quotes: dict[str, list[ParQuote]] = field(default_factory=dict)
+    stated: Stated = field(default_factory=dict)
 
     def years(self, times: list[Time]) -> list[float]:
         return [year_fraction(time, self.as_of) for time in times]

@@ -19,7 +19,7 @@ from mfhybrid.market.underlyings import Forwards
 def save_market(market: Market, path: str | os.PathLike[str]) -> None:
     """Write `market` with its fitted curves and smiles. It loads at once, and gives the same prices."""
     data: dict[str, Any] = {"format": FORMAT, "as_of": market.as_of}
-    for kind in ("rates", "equity", "fx", "commodity", "inflation"):
+    for kind in ("rates", "equity", "fx", "commodity", "inflation", "index", "funding"):
         data[kind] = {name: _plain(vars(entry)) for name, entry in getattr(market, kind).items()}
     data["correlation"] = _plain(
         {"kind": market.correlation.kind, "pairs": market.correlation.pairs}

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, create_model
 
+from mfhybrid.dates.times import TimeLike
 from mfhybrid.errors import check_choice, located
 from mfhybrid.files.toml import Lower, Number, Schema, When, validated
-from mfhybrid.times import TimeLike
 from mfhybrid.trades.catalogue.product import PRODUCTS, Period
 from mfhybrid.trades.trade import Trade
 
@@ -19,6 +19,7 @@ _FILE_TYPES: dict[Any, Any] = {
     float | None: Number,
     TimeLike: When,
     TimeLike | None: When,
+    str | None: str,
     Period | None: Period,
     list[str]: Annotated[list[str], _LISTED],
     list[float]: Annotated[list[Number], _LISTED],

@@ -1,25 +1,28 @@
 """Tables of cap, caplet and swaption vols."""
 
+import datetime as dt
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from mfhybrid.calibration.bootstrap import whole_months
-from mfhybrid.calibration.cap_strip import Quoting, strip_caps
+from mfhybrid.calibration.cap_strip import Quoting, period_counts, strip_caps
+from mfhybrid.calibration.in_arrears import at_period_start
+from mfhybrid.calibration.quoted_rates import IN_YEARS, QuotedRates
 from mfhybrid.calibration.quotes import Quotes, groups
+from mfhybrid.dates.indices import index_name
+from mfhybrid.dates.times import parse_tenor, whole_months
 from mfhybrid.errors import InputError
 from mfhybrid.files.grids import arranged, is_by_day, is_grid, melted, on_day
 from mfhybrid.files.headers import TIME_COLUMNS
 from mfhybrid.files.levels import PLAUSIBLE_RATE
 from mfhybrid.files.market_schema import Reading
+from mfhybrid.files.rows import Cell
 from mfhybrid.files.smile_schema import RateQuotesSchema
-from mfhybrid.files.table import DataTable, read_table
-from mfhybrid.market.curves import Curve
+from mfhybrid.files.table import DataTable, parse_time, read_table
 from mfhybrid.market.formulas import out_of_the_money
-from mfhybrid.market.swaps import Swap, payment_times
+from mfhybrid.market.swaps import Swap
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.times import parse_tenor
 
 _NORMAL_VOLS, _BLACK_VOLS = (1e-4, 0.06), (0.02, 3.0)
 
@@ -33,7 +36,7 @@ def _fits(names: Sequence[str]) -> bool:
 
 
 def read_rate_quotes(
-    spec: RateQuotesSchema, reading: Reading, curve: Curve
+    spec: RateQuotesSchema, reading: Reading, rates: QuotedRates
 ) -> tuple[list[Quotes], Quoting, list[str]]:
     """Normal vols by expiry and tenor, how they were quoted, and notes."""
     table = read_table(
@@ -55,7 +58,8 @@ def read_rate_quotes(
     timed = table.first("expiry", "maturity", "time", "tenor", "date")
     has_tenor = timed != "tenor" and table.has("tenor")
     times = table.times(timed, reading.as_of)
-    tenors = table.times("tenor", None) if has_tenor else np.full(len(times), spec.period)
+    period = _period(spec, rates)
+    tenors = table.times("tenor", None) if has_tenor else np.full(len(times), period)
     offsets = _offsets(table) if table.has("offset") else np.zeros(len(times))
     strikes = _strikes(table) if table.has("strike") else np.full(len(times), np.nan)
     keep = table.complete(times, tenors, offsets, vols)
@@ -70,32 +74,58 @@ def read_rate_quotes(
     if (spec.instrument or ("caplets" if has_tenor or timed == "expiry" else "caps")) == "caps":
         if offsets.any():
             raise InputError("caps need absolute strikes, or none for at the money.")
-        times, strikes, vols = _caplets(curve, times, strikes, vols, spec.period, quoting)
-        tenors, offsets = np.full(len(times), spec.period), np.zeros(len(times))
-        table.notes.append(
-            f"the quotes are read as caps on {12 * spec.period:g}-month term rates, and stripped to"
-            " caplet vols that are constant between maturities."
+        return (
+            _from_caps(rates, times, strikes, vols, period, quoting, table.notes),
+            quoting,
+            table.notes,
         )
-    found = []
+    expiries = dict(
+        zip(table.times(timed, reading.as_of), table.dates_or_years(timed), strict=True)
+    )
+    if not rates.index and not any(map(_is_dated, set(table.cells(timed)))):
+        rates = replace(rates, index=IN_YEARS)
+    found, names = [], set()
     for rows in groups(times, tenors, within=offsets):
-        expiry, tenor = float(times[rows[0]]), float(tenors[rows[0]])
-        forward = Swap.on(curve, payment_times(expiry, tenor, 1.0)).forward
-        x, quoted = np.unique(
-            [np.where(np.isnan(strikes[rows]), offsets[rows], strikes[rows] - forward), vols[rows]],
-            axis=1,
+        tenor = float(tenors[rows[0]])
+        swap = rates.swap(expiries[times[rows[0]]] or 0.0, tenor)
+        x = np.where(np.isnan(strikes[rows]), offsets[rows], strikes[rows] - swap.forward)
+        found.append(_normal_quotes(swap, swap.expiry, tenor, x, vols[rows], quoting))
+        if rule := rates.convention(tenor):
+            names.add((rule.floating or rule).name)
+    if names:
+        table.notes.append(
+            f"the quotes are read as options on {' and '.join(sorted(names))} swaps and rates."
         )
-        if not np.diff(x).all():
-            raise InputError(
-                f"the expiry {expiry:.4g} and tenor {tenor:.4g} have two vols at one strike."
-            )
-        quotes = Quotes(expiry, forward, x, quoted, x * np.nan, x * np.nan, False, tenor)
-        if not quoting.normal:
-            prices = quoting.options(
-                np.array(forward), forward + x, quotes.deviations, out_of_the_money(0.0, x)
-            )
-            quotes = replace(quotes, vols=quotes.implied(prices))
-        found.append(quotes)
     return found, quoting, table.notes
+
+
+def _is_dated(cell: Cell) -> bool:
+    """Whether it is a date or a tenor, and not a number of years."""
+    return isinstance(parse_time(cell), dt.date) or any(map(str.isalpha, str(cell)))
+
+
+def _period(spec: RateQuotesSchema, rates: QuotedRates) -> float:
+    """Of a caplet. An index with a tenor gives it."""
+    tenor = parse_tenor(index_name(rates.index or "").rpartition(" ")[2])
+    if tenor and "period" in spec.model_fields_set and abs(tenor.years - spec.period) > 1e-9:
+        raise InputError(f"period is not the tenor of {rates.index}. Leave one out.")
+    return tenor.years if tenor else spec.period
+
+
+def _normal_quotes(
+    swap: Swap, time: float, tenor: float, x: Array, vols: Array, quoting: Quoting
+) -> Quotes:
+    x, quoted = np.unique([x, vols], axis=1)
+    if not np.diff(x).all():
+        raise InputError(
+            f"the expiry {time:.4g} and tenor {tenor:.4g} have two vols at one strike."
+        )
+    quotes = Quotes(time, swap.forward, x, quoted, x * np.nan, x * np.nan, False, tenor, swap)
+    if quoting.normal:
+        return quotes
+    sign = out_of_the_money(0.0, x)
+    prices = quoting.options(np.array(swap.forward), quotes.strikes, quotes.deviations, sign)
+    return replace(quotes, vols=quotes.implied(prices))
 
 
 def _long(table: DataTable) -> DataTable:
@@ -162,23 +192,39 @@ def _strikes(table: DataTable) -> Array:
     return table.decimals("strike", PLAUSIBLE_RATE, use_source_unit=in_percent)
 
 
-def _caplets(
-    curve: Curve, maturities: Array, strikes: Array, vols: Array, period: float, quoting: Quoting
-) -> Array:
-    """Expiries, strikes and vols. Caps of one strike are stripped together."""
+def _from_caps(
+    rates: QuotedRates,
+    maturities: Array,
+    strikes: Array,
+    vols: Array,
+    period: float,
+    quoting: Quoting,
+    notes: list[str],
+) -> list[Quotes]:
+    """Caps of one strike are stripped together."""
     maturities = np.array([whole_months(time) for time in maturities.tolist()])
+    caplets = rates.caplets(int(period_counts(maturities, period).max()), period)
     one_each = len(np.unique(maturities)) == len(maturities)
-    found = []
+    by_caplet: list[list[tuple[float, float]]] = [[] for _ in caplets.rates]
     for rows in groups(
         np.zeros(len(vols)) if one_each else np.nan_to_num(strikes, nan=9.0), within=maturities
     ):
         rows = rows[np.append(True, (np.diff(maturities[rows]) != 0) | (np.diff(vols[rows]) != 0))]
         if not np.diff(maturities[rows]).all():
             raise InputError("a cap has two different vols.")
-        expiries, stripped = strip_caps(
-            curve, maturities[rows], strikes[rows], vols[rows], period, quoting
-        )
-        found.append(
-            [expiries, np.full(len(expiries), np.nan if one_each else strikes[rows[0]]), stripped]
-        )
-    return np.concatenate(found, axis=1)
+        stripped = strip_caps(caplets, maturities[rows], strikes[rows], vols[rows], period, quoting)
+        strike = np.nan if one_each else strikes[rows[0]]
+        for own, rate, vol in zip(by_caplet, caplets.rates, stripped, strict=False):
+            own.append((np.nan_to_num(strike - rate.forward), vol))
+    found = []
+    for own, rate, time in zip(by_caplet, caplets.rates, caplets.times.tolist(), strict=True):
+        x, quoted = np.array(own).T
+        found.append(_normal_quotes(rate, time, period, x, quoted, quoting))
+    rule = rates.convention(period)
+    leg = (rule.floating if rule.kind == "swap" else rule) if rule else None
+    notes.append(
+        f"the quotes are read as caps on {leg.name if leg else 'ACT/365F term rates'}, with"
+        f" {12 * period:g}-month periods, and stripped to caplet vols that are constant between"
+        " maturities."
+    )
+    return found if caplets.skipped else at_period_start(found, rates.curve, rates.mean_reversion)

@@ -32,6 +32,7 @@ class RateQuotesSchema(FileSchema):
     quote: Annotated[Literal["black", "normal"] | None, Lower] = None
     shift: Number = 0.0
     instrument: Annotated[Literal["caps", "caplets", "swaptions"] | None, Lower] = None
+    index: str | None = None
     period: Period = 0.25
     beta: Number = 0.5
     constant: bool = False

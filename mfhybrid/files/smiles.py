@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from mfhybrid.calibration.quoted_rates import QuotedRates
 from mfhybrid.calibration.quoted_smiles import fit_cube, fit_surface
 from mfhybrid.errors import InputError, check_choice, located
 from mfhybrid.files.asset_quotes import read_asset_quotes
@@ -17,7 +18,7 @@ from mfhybrid.files.smile_schema import (
 )
 from mfhybrid.files.toml import validated
 from mfhybrid.market.assets import Asset
-from mfhybrid.market.curves import Curve
+from mfhybrid.market.market import Market
 from mfhybrid.market.smiles.base import Smile
 from mfhybrid.market.underlyings import FX, Commodity, Equity, Forwards, Rates
 
@@ -65,8 +66,9 @@ def with_smile(
     return replace(source, smile=smile)
 
 
-def read_rates(currency: str, entry: RatesSchema, curve: Curve, reading: Reading) -> Rates:
-    kappa = entry.mean_reversion
+def read_rates(currency: str, entry: RatesSchema, market: Market, reading: Reading) -> Rates:
+    """`market` holds the curves."""
+    kappa, curve = entry.mean_reversion, market.rates[currency].curve
     if entry.smile is None:
         return Rates(curve, None, kappa or 0.0)
     with located("smile."):
@@ -86,12 +88,14 @@ def read_rates(currency: str, entry: RatesSchema, curve: Curve, reading: Reading
             )
     if fitted:
         with located(f"smile: {spec.file}: "):
-            quotes, quoting, notes = read_rate_quotes(spec, reading, curve)
+            quotes, quoting, notes = read_rate_quotes(
+                spec, reading, QuotedRates(market, currency, spec.index, kappa or 0.0)
+            )
             reading.quotes[currency] = quotes
             if model == "hull-white":
                 from mfhybrid.calibration.rate_fits import fit_hull_white
 
-                smile, kappa = fit_hull_white(quotes, curve, kappa, spec.constant, notes)
+                smile, kappa = fit_hull_white(quotes, kappa, spec.constant, notes)
             else:
                 smile = fit_cube(quotes, quoting, spec.beta if model == "sabr" else None, notes)
     return Rates(curve, smile, kappa or 0.0)

@@ -11,13 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
+from mfhybrid.dates.times import MAX_YEARS, Time, parse_tenor, year_fraction
 from mfhybrid.errors import InputError, suggestion
 from mfhybrid.files.dates import needs_order, orders_of, parse_date
 from mfhybrid.files.headers import read_header
 from mfhybrid.files.numbers import UNITS, decimal_marks, is_missing, parse_number
 from mfhybrid.files.rows import SEARCHED_ROWS, Cell, Row, read_rows
 from mfhybrid.numerics.arrays import Array, Mask
-from mfhybrid.times import MAX_YEARS, Time, parse_tenor, year_fraction
 
 _UNIT_ALONE = re.compile(r"[(\[]?(%|bps?|years?|date|[A-Z]{3})[)\]]?|[(\[].*[)\]]")
 

@@ -15,11 +15,11 @@ from pydantic import (
     model_validator,
 )
 
+from mfhybrid.dates.times import Time, as_tenor, as_time
 from mfhybrid.errors import InputError, suggestion
 from mfhybrid.files.dates import needs_order, orders_of, parse_date
 from mfhybrid.files.numbers import UNITS, parse_number
 from mfhybrid.files.text import MEGABYTE, decode, read_bytes
-from mfhybrid.times import Time, as_tenor, as_time
 
 FORMAT = 1
 MAX_TOML_BYTES = 20 * MEGABYTE

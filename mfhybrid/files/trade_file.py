@@ -39,6 +39,7 @@ class _Flow(Schema):
     pay: Term = None
     schedule: Term = None
     day_count: str = "ACT/365F"
+    accrual: Number | None = None
 
 
 class _Trade(Schema):
@@ -48,6 +49,7 @@ class _Trade(Schema):
     let: dict[str, Term] = Field(default_factory=dict)
     flows: list[_Flow] = Field(default_factory=list)
     note: bool = False
+    funding: str | None = None
     product: str | None = None
     terms: dict[str, Term] = Field(default_factory=dict)
 
@@ -83,6 +85,7 @@ def trade_of(data: dict[str, Any], source: str) -> Trade:
             name=spec.name,
             note=spec.note or trade.note,
             source=source,
+            funding=spec.funding,
         )
 
 
@@ -91,6 +94,8 @@ def save_trade(trade: Trade, path: str | os.PathLike[str]) -> None:
     let, amounts = as_text([flow.amount for flow in trade.flows])
     flows = [
         {"pay": flow.pay, "amount": amount}
+        | ({"schedule": list(flow.period), "accrual": flow.accrual} if flow.period else {})
+        | ({"day_count": flow.day_count} if flow.day_count else {})
         for flow, amount in zip(trade.flows, amounts, strict=True)
     ]
     data = {
@@ -99,6 +104,7 @@ def save_trade(trade: Trade, path: str | os.PathLike[str]) -> None:
         "currency": trade.currency,
         "notional": float(trade.notional),
         "note": trade.note or "",
+        "funding": trade.funding or "",
         "let": let,
         "flows": flows,
     }

@@ -8,8 +8,9 @@ import numpy as np
 from mfhybrid.errors import InputError, located
 from mfhybrid.market.curves import Curve
 from mfhybrid.market.marginal import Marginal
+from mfhybrid.market.price_index import PriceIndex
 from mfhybrid.market.smiles.base import Smile
-from mfhybrid.market.underlyings import FX, Commodity, Equity, Inflation
+from mfhybrid.market.underlyings import FX, Commodity, Equity
 from mfhybrid.numerics.arrays import Array, Values
 
 Kind = Literal["equity", "fx", "commodity", "inflation"]
@@ -31,6 +32,7 @@ class Asset:
     base: str | None = None
     base_curve: Curve | None = None
     inverted: bool = False
+    prices: PriceIndex | None = None
     _marginals: dict[float, Marginal] = field(default_factory=dict, repr=False)
 
     @property
@@ -55,9 +57,11 @@ class Asset:
         if isinstance(source, FX):
             assert self.base_curve is not None
             spot = 1 / source.spot if self.inverted else source.spot
-            return spot * self.base_curve.discounts(t) / self.curve.discounts(t)
+            return spot * self.base_curve.discounts(t) / self.curve.discounts(t) * self._basis(t)
+        if self.prices:
+            return self.prices.forwards(t)
         if source.forwards is not None:
-            return source.forwards.at(t, source.spot, grow=isinstance(source, Equity | Inflation))
+            return source.forwards.at(t, source.spot, grow=isinstance(source, Equity))
         assert isinstance(source, Equity)
         left = np.full(t.shape, float(source.spot))
         for time, amount in source.dividends:
@@ -66,6 +70,18 @@ class Asset:
         if left.min(initial=1.0) <= 0:
             raise InputError(f"equity.{self.name}.dividends are worth more than the spot.")
         return np.asarray(left * np.exp(-source.dividend_yield * t) / self.curve.discounts(t))
+
+    def _basis(self, t: Array) -> Values:
+        """A pair's quoted forward over that of its curves. As a spread, it is flat past the quotes."""
+        if (quoted := self.source.forwards) is None or not quoted.times[-1]:
+            return 1.0
+        assert self.base_curve is not None and self.source.spot is not None
+        later = np.asarray(quoted.times) > 0
+        times = np.append(0.0, np.asarray(quoted.times)[later])
+        ratios = np.append(1.0, np.asarray(quoted.values)[later] / self.source.spot)
+        carried = self.base_curve.discounts(times) / self.curve.discounts(times)
+        logs = np.log(ratios ** (-1 if self.inverted else 1) / carried)
+        return np.exp(np.interp(t, times, logs) * np.maximum(t / times[-1], 1))
 
     def forward(self, time: float) -> float:
         return float(self.forwards(time))
@@ -92,11 +108,13 @@ class Asset:
     def remarks(self, horizon: float) -> list[str]:
         """What the forwards and the smile assume, out to `horizon`."""
         notes = list(self.smile.remarks())
-        if not isinstance(self.source, FX) and (quoted := self.source.forwards) is not None:
+        if (quoted := self.source.forwards) is not None:
             notes += quoted.notes
             if quoted.times[-1] and horizon > quoted.times[-1] + 1e-9:
                 notes.append(f"forwards are extrapolated beyond time {quoted.times[-1]:.4g}.")
-            if self.source.spot is None and quoted.times[0] > 0:
+            if self.source.spot is None and self.prices and (last := self.prices.last_print):
+                notes.append(f"its forwards start from the print for {last[0]:%B %Y}.")
+            elif self.source.spot is None and quoted.times[0] > 0:
                 notes.append("with no spot given, the first forward also holds before its date.")
         if isinstance(self.source, Equity) and self.source.dividends:
             notes.append("cash dividends set the forwards; on a path they scale with the level.")

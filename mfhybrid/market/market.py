@@ -1,19 +1,24 @@
 """A whole market."""
 
 import datetime as dt
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
+from mfhybrid.dates.indices import Convention, Stated, convention, index_name
+from mfhybrid.dates.times import Time
 from mfhybrid.errors import InputError, located, suggestion
 from mfhybrid.market import checks
 from mfhybrid.market.assets import Asset, Kind
 from mfhybrid.market.correlation import Correlation, check_semidefinite, from_spearman, to_spearman
+from mfhybrid.market.curves import Curve
+from mfhybrid.market.indices import Funding, Index
+from mfhybrid.market.price_index import PriceIndex
 from mfhybrid.market.underlyings import FX, Commodity, Equity, Inflation, Rates
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.times import Time
 
 MAX_UNDERLYINGS = 500
 
@@ -22,8 +27,9 @@ MAX_UNDERLYINGS = 500
 class Market:
     """Curves, underlyings, correlations and past fixings, under the names that trades use.
 
-    `rates` is keyed by currency and `fx` by pair, such as "EURUSD". `as_of` is needed only if
-    a trade or a fixing uses dates. `source` names the market in messages.
+    `rates` is keyed by currency and `fx` by pair, such as "EURUSD". `index` has projection curves
+    and conventions, and `funding` issuers' spreads. `as_of` is needed only for dates and indices.
+    `source` names the market in messages.
     """
 
     rates: Mapping[str, Rates]
@@ -35,10 +41,13 @@ class Market:
     fixings: Mapping[str, Mapping[Time, float]] = field(default_factory=dict)
     as_of: dt.date | None = None
     source: str = "the market"
+    index: Mapping[str, Index] = field(default_factory=dict)
+    funding: Mapping[str, Funding] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for table in ("rates", "equity", "fx", "commodity", "inflation", "fixings"):
+        for table in ("rates", "equity", "fx", "commodity", "inflation", "fixings", "funding"):
             object.__setattr__(self, table, dict(getattr(self, table)))
+        self._check_indices()
         names = self.names
         if len(names) > MAX_UNDERLYINGS:
             raise InputError(f"there are {len(names)} underlyings; the limit is {MAX_UNDERLYINGS}.")
@@ -55,6 +64,46 @@ class Market:
                 checks.within(f"fixings.{name}.{time}", level)
         with located("correlation.pairs: "):
             check_semidefinite(self.correlations(names), names)
+
+    def _check_indices(self) -> None:
+        given = dict(self.index)
+        object.__setattr__(self, "index", {index_name(name): own for name, own in given.items()})
+        if len(self.index) < len(given):
+            raise InputError("index: one index is given twice, in two spellings. Keep one.")
+        tables = Counter(index_name(name) for name in self.fixings if name not in self.names)
+        if twice := [name for name, count in tables.items() if count > 1]:
+            raise InputError(f"fixings: {twice[0]} is given twice, in two spellings. Keep one.")
+        for name, index in self.index.items():
+            with located(f'index."{name}": '):
+                if self.convention(name).kind == "swap" and index.curve:
+                    raise InputError("a swap takes the curve of its floating leg. Give it there.")
+        for name, funding in self.funding.items():
+            with located(f"funding.{name}.currency: "):
+                self.rates_of(funding.currency)
+
+    @cached_property
+    def stated(self) -> Stated:
+        return {name: index.stated for name, index in self.index.items()}
+
+    def convention(self, name: str) -> Convention:
+        rule = convention(name, self.stated)
+        self.rates_of(rule.currency)
+        return rule
+
+    def projection(self, rule: Convention) -> tuple[str | None, Curve]:
+        """The index whose curve forecasts this one, if any has a curve, and the curve to use."""
+        own = self.index.get(rule.name)
+        if own and own.curve:
+            return rule.name, own.curve
+        if rule.floating:
+            return self.projection(rule.floating)
+        return None, self.rates_of(rule.currency).curve
+
+    @property
+    def curves(self) -> dict[str, Curve]:
+        """Those of the currencies, then of the indices that have one."""
+        projections = {name: own.curve for name, own in self.index.items() if own.curve}
+        return {currency: rates.curve for currency, rates in self.rates.items()} | projections
 
     @property
     def names(self) -> list[str]:
@@ -73,7 +122,11 @@ class Market:
             for name, source in table.items():
                 with located(f"{kind}.{name}.currency: "):
                     curve = self.rates_of(source.currency).curve
-                assets[name] = Asset(name, kind, source.currency, source, curve)
+                prices = None
+                if isinstance(source, Inflation):
+                    with located(f"{kind}.{name}."):
+                        prices = PriceIndex(source, self.as_of, self.fixings.get(name, {}))
+                assets[name] = Asset(name, kind, source.currency, source, curve, prices=prices)
         for name, pair in self.fx.items():
             if len(name) != 6 or name[:3] == name[3:]:
                 raise InputError(f"fx.{name}: name a pair by its two currencies, as in EURUSD.")

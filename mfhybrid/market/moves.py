@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mfhybrid.errors import InputError, suggestion
+from mfhybrid.dates.indices import index_name
+from mfhybrid.errors import InputError, check_choice, suggestion
 from mfhybrid.market.assets import Asset
 from mfhybrid.market.correlation import Correlation
 from mfhybrid.market.curves import Curve
@@ -17,7 +18,7 @@ from mfhybrid.market.smiles.shifted import (
     shifted_asset_smile,
     shifted_rate_smile,
 )
-from mfhybrid.market.underlyings import FX, Commodity, Equity
+from mfhybrid.market.underlyings import Commodity, Equity
 from mfhybrid.numerics.arrays import Array
 
 
@@ -73,7 +74,7 @@ def move_spot(market: Market, name: str, share: float) -> Market:
         )
 
     changes: dict[str, Any] = {} if source.spot is None else {"spot": float(moved(source.spot))}
-    if not isinstance(source, FX) and source.forwards is not None:
+    if source.forwards is not None:
         changes["forwards"] = replace(source.forwards, values=moved(source.forwards.values))
     return _with_asset(market, asset, **changes)
 
@@ -96,15 +97,53 @@ def move_dividend(market: Market, name: str, added: float) -> Market:
     )
 
 
-def move_curve(market: Market, currency: str, pillars: Array, added: Array) -> Market:
-    curve = market.rates_of(currency).curve
-    return _with_rates(
-        market,
-        currency,
-        curve=ShiftedCurve(
-            curve.times, curve.zero_rates, curve.notes, base=curve, pillars=pillars, added=added
-        ),
+def _shifted(curve: Curve, pillars: Array, added: Array) -> Curve:
+    return ShiftedCurve(
+        curve.times, curve.zero_rates, curve.notes, base=curve, pillars=pillars, added=added
     )
+
+
+def move_curve(market: Market, currency: str, pillars: Array, added: Array) -> Market:
+    """Its indices keep their spreads over it, and its FX pairs their basis."""
+    curve = _shifted(market.rates_of(currency).curve, pillars, added)
+    index = {
+        name: replace(own, curve=_shifted(own.curve, pillars, added))
+        for name, own in market.index.items()
+        if own.curve and market.convention(name).currency == currency
+    }
+    fx = {}
+    for name, pair in market.fx.items():
+        if (quoted := pair.forwards) and currency in (name[:3], name[3:]):
+            times, sign = np.asarray(quoted.times), 1 if currency == name[3:] else -1
+            carry = np.exp(sign * times * np.interp(times, pillars, added))
+            fx[name] = replace(pair, forwards=replace(quoted, values=quoted.values * carry))
+    return replace(
+        market,
+        rates={**market.rates, currency: replace(market.rates[currency], curve=curve)},
+        index={**market.index, **index},
+        fx={**market.fx, **fx},
+    )
+
+
+def projected(market: Market) -> list[str]:
+    """The indices that have a curve of their own."""
+    return [name for name, own in market.index.items() if own.curve]
+
+
+def move_basis(market: Market, name: str, added: float) -> Market:
+    """An index's curve alone."""
+    check_choice("the index with a curve", name := index_name(name), projected(market))
+    own = market.index[name]
+    assert own.curve is not None
+    moved = replace(own, curve=_shifted(own.curve, np.ones(1), np.array([added])))
+    return replace(market, index={**market.index, name: moved})
+
+
+def move_funding(market: Market, name: str, added: float) -> Market:
+    check_choice("the funding", name, market.funding)
+    own = market.funding[name]
+    moved = replace(own, spread=_shifted(own.spread, np.ones(1), np.array([added])))
+    return replace(market, funding={**market.funding, name: moved})
 
 
 def move_rate_vol(market: Market, currency: str, added: float) -> Market:

@@ -25,8 +25,11 @@ class RateVol:
         return np.asarray(self.values[np.searchsorted(self.ends[:-1], times)])
 
 
-def rate_vol(rates: Rates, horizon: float) -> RateVol:
-    """Bootstrap α on the smile's own expiries, so that it does not depend on any trade."""
+def rate_vol(rates: Rates, horizon: float, basis: float = 1.0) -> RateVol:
+    """Bootstrap α on the smile's own expiries, so that it does not depend on a trade's dates.
+
+    The caplets' day count has `basis` years in one of ACT/365F.
+    """
     smile, kappa = rates.smile, rates.mean_reversion
     if smile is None:
         return RateVol(np.array([np.inf]), np.zeros(1))
@@ -34,8 +37,9 @@ def rate_vol(rates: Rates, horizon: float) -> RateVol:
         return RateVol(*smile.steps())
     ends = smile.knots(max(horizon, 1e-6))
     times = ends[:, None] + np.array([0.0, CAPLET_TENOR])
-    caplets = [Swap(*at) for at in zip(times, rates.curve.discounts(times), strict=True)]
-    prices = np.array([smile.atm_price(c, kappa) / (c.forward + 1 / CAPLET_TENOR) for c in caplets])
+    accrual = np.array([CAPLET_TENOR * basis])
+    caplets = [Swap(*at, accrual) for at in zip(times, rates.curve.discounts(times), strict=True)]
+    prices = np.array([smile.atm_price(c, kappa) / (c.forward + 1 / accrual[0]) for c in caplets])
     targets = (2 * ndtri(0.5 + prices / 2) / decay(kappa, CAPLET_TENOR)) ** 2
     steps = np.diff(ends, prepend=0.0)
     variance, values, floored = 0.0, [], []

@@ -11,14 +11,23 @@ from mfhybrid.numerics.arrays import Array, Values
 
 @dataclass(frozen=True, eq=False)
 class Swap:
-    """A rate fixed at `times[0]`, paid on the later `times`. A term rate has one payment."""
+    """A rate fixed at `times[0]`, paid on the later `times`. A term rate has one payment.
+
+    It is the par rate on the discount curve, plus `spread`.
+    """
 
     times: Array
     discounts: Array
+    accruals: Array
+    spread: float = 0.0
 
     @classmethod
-    def on(cls, curve: Curve, times: tuple[float, ...] | Array) -> "Swap":
-        return cls(np.asarray(times, dtype=float), curve.discounts(times))
+    def on(
+        cls, curve: Curve, times: tuple[float, ...] | Array, accruals: Array | None = None
+    ) -> "Swap":
+        """Without `accruals`, in ACT/365F."""
+        t = np.asarray(times, dtype=float)
+        return cls(t, curve.discounts(t), np.diff(t) if accruals is None else accruals)
 
     @property
     def expiry(self) -> float:
@@ -29,16 +38,12 @@ class Swap:
         return float(self.times[-1] - self.times[0])
 
     @property
-    def accruals(self) -> Array:
-        return self.times[1:] - self.times[:-1]
-
-    @property
     def annuity(self) -> float:
         return float(self.accruals @ self.discounts[1:])
 
     @property
     def forward(self) -> float:
-        return float(self.discounts[0] - self.discounts[-1]) / self.annuity
+        return float(self.discounts[0] - self.discounts[-1]) / self.annuity + self.spread
 
 
 def payment_times(start: float, years: float, period: float) -> tuple[float, ...]:

@@ -31,6 +31,10 @@ class Forwards:
         times, values = np.asarray(self.times), np.asarray(self.values)
         if spot is not None:
             times, values = np.append(0.0, times[times > 0]), np.append(spot, values[times > 0])
+        return self.between(t, times, values, grow)
+
+    @staticmethod
+    def between(t: Array, times: Array, values: Array, grow: bool) -> Array:
         if values.min() <= 0:
             return np.asarray(np.interp(t, times, values))
         logs = np.log(values)
@@ -76,26 +80,26 @@ class Equity:
             checks.within("dividends: a time", time)
             checks.within("dividends: an amount", amount, 0)
         if self.forwards is not None:
-            checks.positive("forwards: a forward", min(self.forwards.values))
             if self.dividend_yield or self.dividends:
                 raise InputError("forwards already hold the dividends. Give one or the other.")
-            first, time = self.forwards.values[0], self.forwards.times[0]
-            if abs(np.log(first / self.spot)) > 0.25 + checks.MAX_RATE * time:
-                raise InputError(
-                    f"forwards start at {first:g}, far from the spot of {self.spot:g}. "
-                    "Give both in the same units."
-                )
+            _check_forwards(self.forwards, self.spot)
 
 
 @dataclass(frozen=True, eq=False)
 class FX:
-    """An exchange rate. For EURUSD, `spot` is in USD per EUR."""
+    """An exchange rate. For EURUSD, `spot` is in USD per EUR.
+
+    Quoted outright `forwards` hold exactly. Their gap to the two curves is the cross-currency basis.
+    """
 
     spot: float
     smile: Smile
+    forwards: Forwards | None = None
 
     def __post_init__(self) -> None:
         checks.positive("spot", self.spot)
+        if self.forwards is not None:
+            _check_forwards(self.forwards, self.spot)
         _check_asset_smile(self.smile)
         if isinstance(self.smile, Normal):
             raise InputError("smile: an exchange rate must stay positive, so it cannot be normal.")
@@ -119,7 +123,30 @@ class Commodity:
 
 @dataclass(frozen=True, eq=False)
 class Inflation(Commodity):
-    """A price index. Beyond its last forward it keeps growing at the last rate."""
+    """A price index. Beyond its last forward it keeps growing at the last rate.
+
+    `seasonality` has a factor for each month from January, by which the level stands above its trend.
+    """
+
+    seasonality: Sequence[float] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "seasonality", tuple(self.seasonality))
+        if len(self.seasonality) not in (0, 12):
+            raise InputError(f"seasonality has {len(self.seasonality)} factors. Give twelve.")
+        for factor in self.seasonality:
+            checks.within("seasonality: a factor, which is 1 for no effect,", factor, 0.8, 1.25)
+
+
+def _check_forwards(forwards: Forwards, spot: float) -> None:
+    checks.positive("forwards: a forward", min(forwards.values))
+    first, time = forwards.values[0], forwards.times[0]
+    if abs(np.log(first / spot)) > 0.25 + checks.MAX_RATE * time:
+        raise InputError(
+            f"forwards start at {first:g}, far from the spot of {spot:g}. "
+            "Give both in the same units."
+        )
 
 
 def _check_asset_smile(smile: Smile) -> None:

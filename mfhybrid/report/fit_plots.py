@@ -20,10 +20,10 @@ def fit_figure(market: Market, reading: Reading) -> Figure:
     slices = [
         (name, q) for name, quotes in reading.quotes.items() for q in spread_over(quotes, _EXPIRIES)
     ]
-    figure, axes = panels(len(market.rates) + len(slices))
-    for ax, (currency, rates) in zip(axes, market.rates.items(), strict=False):
-        times = np.linspace(0, rates.curve.times[-1], 400)
-        logs = -100 * np.log(rates.curve.discounts(times))
+    figure, axes = panels(len(market.curves) + len(slices))
+    for ax, (currency, curve) in zip(axes, market.curves.items(), strict=False):
+        times = np.linspace(0, curve.times[-1], 400)
+        logs = -100 * np.log(curve.discounts(times))
         ax.plot(times[1:], logs[1:] / times[1:], label="zero")
         ax.plot(times[1:], np.round(np.diff(logs) / np.diff(times), 8), label="forward")
         if quotes := reading.par_quotes.get(currency):
@@ -35,7 +35,7 @@ def fit_figure(market: Market, reading: Reading) -> Figure:
             )
         ax.legend(fontsize=7, frameon=False)
         label(ax, f"{currency} curve", "years", "%")
-    for ax, (name, q) in zip(axes[len(market.rates) :], slices, strict=True):
+    for ax, (name, q) in zip(axes[len(market.curves) :], slices, strict=True):
         law, unit = fitted_law(market, name, q), 100 if q.log else 1e4
         dense = replace(
             q,

@@ -9,7 +9,6 @@ from mfhybrid.calibration.quotes import Quotes
 from mfhybrid.files.market_schema import Reading
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.market import Market
-from mfhybrid.market.swaps import Swap, payment_times
 from mfhybrid.report.text_table import TextTable, record_table
 
 
@@ -17,20 +16,15 @@ def fitted_law(market: Market, name: str, quotes: Quotes) -> Marginal:
     if name in market.assets:
         return market.assets[name].marginal(quotes.expiry)
     rates = market.rates[name]
-    assert rates.smile is not None
-    return rates.smile.rate_marginal(
-        Swap.on(rates.curve, payment_times(quotes.expiry, quotes.tenor, 1.0)), rates.mean_reversion
-    )
+    assert rates.smile is not None and quotes.swap is not None
+    return rates.smile.rate_marginal(quotes.swap, rates.mean_reversion)
 
 
 def fit_records(market: Market, reading: Reading) -> dict[str, Any]:
     curves, smiles, notes = {}, dict[str, list[dict[str, Any]]](), list[str]()
-    for currency, rates in market.rates.items():
-        curve, quoted = (
-            rates.curve,
-            {float(q.times[-1]): q for q in reading.par_quotes.get(currency, [])},
-        )
-        curves[currency] = [
+    for name, curve in market.curves.items():
+        quoted = {float(q.times[-1]): q for q in reading.par_quotes.get(name, [])}
+        curves[name] = [
             {
                 "time": t,
                 "zero_rate": -float(np.log(curve.discount(t))) / t,
@@ -43,10 +37,8 @@ def fit_records(market: Market, reading: Reading) -> dict[str, Any]:
             )
             for t in sorted(quoted) or curve.times.tolist()
         ]
-        notes += [
-            f"{currency}: {note}"
-            for note in (*curve.notes, *(rates.smile.remarks() if rates.smile else ()))
-        ]
+        smile = market.rates[name].smile if name in market.rates else None
+        notes += [f"{name}: {note}" for note in (*curve.notes, *(smile.remarks() if smile else ()))]
     notes += [
         note
         for asset in market.assets.values()

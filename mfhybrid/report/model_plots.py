@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from mfhybrid.engines.claim import Claim, place
+from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.claim.observables import Observable, Rate, Spot
+from mfhybrid.engines.claim.placing import place
 from mfhybrid.engines.copula.diagnostics import diagnose
 from mfhybrid.engines.copula.engine import Copula
 from mfhybrid.engines.copula.inspection import laws, samples
 from mfhybrid.engines.copula.model import CopulaModel
-from mfhybrid.engines.observables import Observable, Rate, Spot
 from mfhybrid.engines.pricing import naming, quiet_price
 from mfhybrid.errors import UnsupportedError
 from mfhybrid.market.formulas import implied_deviation

@@ -14,6 +14,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from mfhybrid.analysis.bounds import bounds, natural_question
+from mfhybrid.analysis.cashflows import cashflows_of
 from mfhybrid.analysis.crosscheck import crosscheck
 from mfhybrid.analysis.greeks import risk
 from mfhybrid.engines.copula.engine import Copula
@@ -25,6 +26,7 @@ from mfhybrid.market.market import Market
 from mfhybrid.numerics import progress
 from mfhybrid.numerics.reuse import reusing
 from mfhybrid.report import model_plots, price_tables, risk_plots
+from mfhybrid.report.cashflow_table import cashflow_table
 from mfhybrid.report.crosscheck_table import crosscheck_remarks, crosscheck_table
 from mfhybrid.report.figures import as_bytes
 from mfhybrid.report.risk_tables import bounds_notes, bounds_tables, risk_table
@@ -88,7 +90,9 @@ def save_report(
         parts: list[Callable[[], Section]] = [
             lambda: Section("Terms", tables=terms_tables(trade, market)),
             lambda: Section(
-                "Price", price_tables.headline(result)[1:], [price_tables.flow_table(result)]
+                "Price",
+                price_tables.headline(result)[1:],
+                [cashflow_table(cashflows_of(trade, market, result))],
             ),
             lambda: _pictures(Section("Distributions"), _DISTRIBUTIONS, trade, market, settings),
             lambda: _pictures(

@@ -1,10 +1,11 @@
 """A trade's terms, and the market inputs that it uses, as tables of text."""
 
-from mfhybrid.engines.claim import place
+from mfhybrid.engines.claim.placing import place
 from mfhybrid.market.market import Market
 from mfhybrid.report.text_table import TextTable, cell
 from mfhybrid.trades.printing import as_text
 from mfhybrid.trades.trade import Trade
+from mfhybrid.trades.written import written_flows
 
 _MOST_ROWS, _MOST_LETTERS = 12, 600
 
@@ -16,21 +17,30 @@ def terms_tables(trade: Trade, market: Market) -> list[TextTable]:
         for name, value in trade.terms.items()
         if value is not None
     ]
-    flows = list(trade.flows)
-    let, amounts = as_text([flow.amount for flow in flows])
-    rows = [[f"{name} =", text] for name, text in let.items()]
-    rows += [
-        [f"pay at {cell(flow.pay)}", amount] for flow, amount in zip(flows, amounts, strict=True)
-    ]
-    shown = [
-        [name, text if len(text) <= _MOST_LETTERS else f"{text[:_MOST_LETTERS]} …"]
-        for name, text in rows[:_MOST_ROWS]
-    ]
-    shown += [["and", f"{len(rows) - _MOST_ROWS} more lines"]] if len(rows) > _MOST_ROWS else []
+    terms += [["funding", trade.funding]] if trade.funding else []
+    tables = [TextTable("", ["term", "value"], terms)]
+    if written := _written(trade):
+        rows = [
+            [what, text if len(text) <= _MOST_LETTERS else f"{text[:_MOST_LETTERS]} …"]
+            for what, text in written[:_MOST_ROWS]
+        ]
+        if (more := len(written) - _MOST_ROWS) > 0:
+            rows.append(["and", f"{more} more"])
+        tables.append(TextTable("The payoff as it is written", ["when", "amount"], rows))
+    return [*tables, _inputs(trade, market)]
+
+
+def _written(trade: Trade) -> list[tuple[str, str]]:
+    """A file's flows in its own words. A product has its terms instead."""
+    if trade._template is None:
+        let, amounts = as_text([flow.amount for flow in trade.flows])
+        rows = [
+            (f"pay at {cell(f.pay)}", text) for f, text in zip(trade.flows, amounts, strict=True)
+        ]
+        return [] if let else rows
     return [
-        TextTable("", ["term", "value"], terms),
-        TextTable("The payoff as it is priced", ["what", "amount"], shown),
-        _inputs(trade, market),
+        (str(flow.schedule or f"pay at {cell(flow.pay)}"), str(flow.amount))
+        for flow in written_flows(trade)
     ]
 
 
@@ -60,6 +70,7 @@ def _inputs(trade: Trade, market: Market) -> TextTable:
                 else "deterministic rates",
             ]
         )
+    rows += [[name, "its own projection curve"] for name in claim.projections_read]
     rows += [
         [f"{a} and {b}", f"{market.correlation.kind} correlation {value:g}"]
         for a, b, value in market.correlation.pairs

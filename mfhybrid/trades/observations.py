@@ -4,11 +4,13 @@ import datetime as dt
 import json
 from typing import NamedTuple
 
+from mfhybrid.dates.schedules import business_days, flag
+from mfhybrid.dates.times import Time, TimeLike, as_tenor, as_time, later, parse_tenor
 from mfhybrid.errors import InputError
 from mfhybrid.numerics.expression import Expr, leaf
-from mfhybrid.times import Time, TimeLike, as_tenor, as_time, later, parse_tenor
 
 MAX_SWAP_PAYMENTS = 1200
+MAX_LAG_MONTHS = 24
 
 
 class Observation(NamedTuple):
@@ -17,18 +19,23 @@ class Observation(NamedTuple):
     function: str
     name: str
     args: tuple[Time, ...]
+    options: tuple[tuple[str, float], ...] = ()
 
     def __repr__(self) -> str:
         args = [
             f'"{x}"' if isinstance(x, dt.date) else repr(x).removesuffix(".0") for x in self.args
         ]
+        args += [
+            f'lag="{12 * value:g}M"' if key == "lag" else f"{key}={value}"
+            for key, value in self.options
+        ]
         return f"{self.function}({json.dumps(self.name, ensure_ascii=False)}, {', '.join(args)})"
 
 
-def _observe(function: str, name: str, *args: Time) -> Expr:
+def _observe(function: str, name: str, *args: Time, **options: float) -> Expr:
     if not isinstance(name, str):
-        raise InputError(f'{function} takes a name in quotes first, as in {function}("USD", …).')
-    return leaf(Observation(function, name, args))
+        raise InputError(f'{function} takes a name in quotes first, as in {function}("NAME", …).')
+    return leaf(Observation(function, name, args, tuple(options.items())))
 
 
 def spot(name: str, time: TimeLike) -> Expr:
@@ -63,3 +70,44 @@ def swap_rate(currency: str, time: TimeLike, years: float | str, period: float |
 def bond(currency: str, time: TimeLike, maturity: TimeLike) -> Expr:
     """The price at `time` of the zero bond that pays 1 at `maturity`."""
     return _observe("bond", currency, as_time(time), as_time(maturity))
+
+
+def overnight(
+    index: str,
+    start: TimeLike,
+    end: TimeLike,
+    lookback: int = 0,
+    lockout: int = 0,
+    shift: bool = False,
+    average: bool = False,
+) -> Expr:
+    """An overnight index such as "SOFR" over a period, as a simple rate in its own day count.
+
+    Each day takes the rate of `lookback` business days before; with `shift`, also that day's weight.
+    The last `lockout` rates repeat the one before them. The rates compound, unless `average`.
+    """
+    options = {
+        "lookback": business_days("lookback", lookback),
+        "lockout": business_days("lockout", lockout),
+        "shift": flag("shift", shift),
+        "average": flag("average", average),
+    }
+    chosen = {key: value for key, value in options.items() if value}
+    return _observe("overnight", index, as_time(start), as_time(end), **chosen)
+
+
+def fixing(index: str, date: TimeLike) -> Expr:
+    """What an index such as "EURIBOR 6M" or "SOFR swap 10Y" publishes on `date`."""
+    return _observe("fixing", index, as_time(date))
+
+
+def cpi(name: str, date: TimeLike, lag: str = "3M", interpolate: bool = False) -> Expr:
+    """The reference index for `date`: the print for the month `lag` before.
+
+    With `interpolate` it moves towards the next print in a straight line, day by day.
+    """
+    period = as_tenor(lag)
+    if period.days or period.months % 1 or not 0 <= period.months <= MAX_LAG_MONTHS:
+        raise InputError(f'lag is {lag}, but must be whole months up to {MAX_LAG_MONTHS}, as "3M".')
+    options = {"lag": period.years, "interpolate": flag("interpolate", interpolate)}
+    return _observe("cpi", name, as_time(date), **options)

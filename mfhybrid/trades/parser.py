@@ -9,10 +9,11 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+from mfhybrid.dates import day_counts, schedules
+from mfhybrid.dates.times import as_tenor, as_time, later
 from mfhybrid.errors import InputError, located, suggestion
 from mfhybrid.numerics.expression import Expr, as_expr, walk
-from mfhybrid.times import as_tenor, as_time, later
-from mfhybrid.trades import functions, observations, returns, schedules
+from mfhybrid.trades import functions, observations, returns
 
 MAX_CHARACTERS = 100_000
 MAX_NESTING = 100
@@ -25,14 +26,16 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{
         name: getattr(module, name)
         for module, names in (
-            (observations, "spot rate compounded swap_rate bond"),
+            (observations, "spot rate compounded swap_rate bond overnight fixing cpi"),
             (returns, "cash_return bond_return rolled_coupons"),
-            (schedules, "every schedule adjust accrual"),
+            (schedules, "every schedule adjust"),
+            (day_counts, "accrual"),
             (functions, "sum prod mean any all sorted where exp log sqrt"),
         )
         for name in names.split()
     },
 }
+_ALSO_NAMES = ("overnight", "fixing", "cpi")  # trade files may use these in [let] too
 _SIGNATURES = {name: inspect.signature(function) for name, function in FUNCTIONS.items()}
 _OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Add: operator.add,
@@ -66,8 +69,9 @@ class Scope:
         self._trees: dict[str, ast.expr] = {}
         self._operations = self._depth = 0
         self._repeats = 1
+        self.day_counts: set[str] = set()  # those that `accrual` has been called with
         for name in let:
-            if not name.isidentifier() or name in FUNCTIONS:
+            if not name.isidentifier() or (name in FUNCTIONS and name not in _ALSO_NAMES):
                 raise InputError(
                     f'let: "{name}" cannot be a name. Use a word that is not a function.'
                 )
@@ -223,11 +227,13 @@ class Scope:
             str(keyword.arg): self._visit(keyword.value, names) for keyword in node.keywords
         }
         try:
-            _SIGNATURES[name].bind(*args, **keywords)
+            given = _SIGNATURES[name].bind(*args, **keywords).arguments
             value = FUNCTIONS[name](*args, **keywords)
         except TypeError:
             usage = ", ".join(_SIGNATURES[name].parameters)
             raise InputError(f"{_shown(node)} does not fit {name}({usage}).") from None
+        if "day_count" in given:
+            self.day_counts.add(day_counts.day_count_named(str(given["day_count"])))
         size = sum(len(item) for item in (*args, value) if isinstance(item, list))
         if FUNCTIONS[name].__module__ == returns.__name__:
             size = len(walk([value]))

@@ -3,12 +3,13 @@
 import datetime as dt
 import itertools
 
+from mfhybrid.dates.day_counts import accrual
+from mfhybrid.dates.schedules import every
+from mfhybrid.dates.times import Time, TimeLike, as_time
 from mfhybrid.errors import InputError
 from mfhybrid.numerics.expression import Expr, as_expr
-from mfhybrid.times import Time, TimeLike, as_time
 from mfhybrid.trades import functions
 from mfhybrid.trades.observations import bond, rate
-from mfhybrid.trades.schedules import accrual, every
 
 
 def period_rate(currency: str, start: Time, end: Time) -> Expr:

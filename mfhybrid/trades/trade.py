@@ -5,23 +5,45 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
+from mfhybrid.dates.day_counts import day_count_named, fraction
+from mfhybrid.dates.times import Time, TimeLike, as_time
 from mfhybrid.errors import InputError, suggestion
 from mfhybrid.numerics.expression import Expr, Operand, as_expr, flattened, rebuilt
-from mfhybrid.times import Time, TimeLike, as_time
 
 MAX_FLOWS = 10_000
 
 
 @dataclass(frozen=True, eq=False, init=False)
 class Flow:
-    """`amount`, per unit of notional, paid at `pay`."""
+    """`amount`, per unit of notional, paid at `pay`.
+
+    A coupon also has its `period`, a start and an end, and that period's `accrual`: by default, in
+    its `day_count`. They describe the amount, and do not scale it.
+    """
 
     pay: Time
     amount: Expr
+    period: tuple[Time, Time] | None
+    day_count: str | None
+    accrual: float | None
 
-    def __init__(self, pay: TimeLike, amount: Operand) -> None:
+    def __init__(
+        self,
+        pay: TimeLike,
+        amount: Operand,
+        period: tuple[TimeLike, TimeLike] | None = None,
+        day_count: str | None = None,
+        accrual: float | None = None,
+    ) -> None:
+        dates = period and (as_time(period[0]), as_time(period[1]))
+        rule = day_count and day_count_named(day_count)
         object.__setattr__(self, "pay", as_time(pay))
         object.__setattr__(self, "amount", as_expr(amount))
+        object.__setattr__(self, "period", dates)
+        object.__setattr__(self, "day_count", rule)
+        if dates and accrual is None:
+            accrual = fraction(*dates, rule or "ACT/365F")
+        object.__setattr__(self, "accrual", accrual)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +52,7 @@ class Trade:
 
     A trade from the catalogue or a file knows its `terms`, and `with_terms` changes them. A `note`
     has its bond floor shown even if no capital is guaranteed. `source` names the trade in messages.
+    With `funding`, it is also discounted at the market's spread of that name.
     """
 
     currency: str
@@ -39,6 +62,7 @@ class Trade:
     name: str = ""
     note: bool = False
     source: str = ""
+    funding: str | None = None
     terms: Mapping[str, Any] = field(default_factory=dict, repr=False)
     _template: Callable[..., "Trade"] | None = field(default=None, repr=False)
 
@@ -57,14 +81,15 @@ class Trade:
         return {
             **vars(self),
             "flows": (
-                [flow.pay for flow in self.flows],
+                [replace(flow, amount=as_expr(0.0)) for flow in self.flows],
                 flattened([flow.amount for flow in self.flows]),
             ),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        pays, amounts = state["flows"]
-        vars(self).update(state, flows=tuple(map(Flow, pays, rebuilt(*amounts))))
+        bare, amounts = state["flows"]
+        flows = (replace(f, amount=a) for f, a in zip(bare, rebuilt(*amounts), strict=True))
+        vars(self).update(state, flows=tuple(flows))
 
     def with_terms(self, **changes: Any) -> "Trade":
         """The same trade with other catalogue terms, or other entries of its file's [let]."""
@@ -75,5 +100,10 @@ class Trade:
             return self
         changed = self._template(**{**self.terms, **changes})
         return replace(
-            changed, notional=self.notional, name=self.name, note=self.note, source=self.source
+            changed,
+            notional=self.notional,
+            name=self.name,
+            note=self.note,
+            source=self.source,
+            funding=self.funding,
         )

@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from mfhybrid.dates.schedules import accruals
+from mfhybrid.dates.times import Time, TimeLike, as_time
 from mfhybrid.errors import InputError, located
-from mfhybrid.times import Time, TimeLike, as_time
 from mfhybrid.trades.parser import Scope
-from mfhybrid.trades.schedules import accrual
 from mfhybrid.trades.trade import MAX_FLOWS, Flow, Trade
 
 
@@ -22,11 +22,14 @@ class WrittenFlow:
     pay: TimeLike | None = None
     schedule: str | Sequence[Time] | None = None
     day_count: str = "ACT/365F"
+    accrual: float | None = None  # of each period, in place of the day count's
 
 
 def written_trade(currency: str, flows: Sequence[WrittenFlow], /, **let: Any) -> Trade:
     scope, built = Scope(let), list[Flow]()
+    shared = set(scope.day_counts)
     for number, flow in enumerate(flows, 1):
+        scope.day_counts = set(shared)
         with located(f"flow {number}: "):
             built.extend(itertools.islice(_expand(flow, scope), MAX_FLOWS + 1))
         if len(built) > MAX_FLOWS:
@@ -35,21 +38,44 @@ def written_trade(currency: str, flows: Sequence[WrittenFlow], /, **let: Any) ->
     return Trade(currency, built, terms=let, _template=template)
 
 
+def written_flows(trade: Trade) -> Sequence[WrittenFlow]:
+    """The flows as a file gave them, if the trade came from one."""
+    template = trade._template
+    if isinstance(template, functools.partial) and template.func is written_trade:
+        return template.args[1]
+    return ()
+
+
 def _expand(flow: WrittenFlow, scope: Scope) -> Iterator[Flow]:
     if flow.schedule is None:
         if flow.pay is None:
             raise InputError("pay is missing. Give the payment time, or a schedule.")
-        yield Flow(_pay(flow.pay, scope, {}), scope.read(flow.amount))
+        amount = scope.read(flow.amount)
+        yield Flow(_pay(flow.pay, scope, {}), amount, None, _day_count(flow, scope))
         return
     times = scope.read(flow.schedule)
     if not isinstance(times, list) or len(times) < 2:
         raise InputError("schedule must be a list of two or more times, such as every(0, 5, 0.25).")
-    for start, end in itertools.pairwise(map(as_time, times)):
-        names = {"start": start, "end": end, "accrual": accrual(start, end, flow.day_count)}
-        yield Flow(
-            end if flow.pay is None else _pay(flow.pay, scope, names),
-            scope.read(flow.amount, names),
-        )
+    periods = list(itertools.pairwise(map(as_time, times)))
+    lengths = (
+        accruals(times, flow.day_count) if flow.accrual is None else [flow.accrual] * len(periods)
+    )
+    for (start, end), accrual in zip(periods, lengths, strict=True):
+        names = {"start": start, "end": end, "accrual": accrual}
+        pay = end if flow.pay is None else _pay(flow.pay, scope, names)
+        amount = scope.read(flow.amount, names)
+        yield Flow(pay, amount, (start, end), _day_count(flow, scope), accrual)
+
+
+def _day_count(flow: WrittenFlow, scope: Scope) -> str | None:
+    """The one that the flow states, or else the only one with which its amount calls `accrual`."""
+    if flow.day_count == WrittenFlow.day_count and len(scope.day_counts) == 1:
+        return next(iter(scope.day_counts))
+    return (
+        flow.day_count
+        if flow.schedule is not None or flow.day_count != WrittenFlow.day_count
+        else None
+    )
 
 
 def _pay(pay: TimeLike, scope: Scope, names: dict[str, Any]) -> Time:

@@ -1,5 +1,7 @@
 """The engines against plain numpy, and against each other."""
 
+import datetime as dt
+import itertools
 from functools import partial
 
 import numpy as np
@@ -8,7 +10,7 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 import mfhybrid as mf
-from mfhybrid.engines.claim import place
+from mfhybrid.engines.claim.placing import place
 from tests.benchmarks import workloads as w
 from tests.benchmarks.measuring import ms, row, seconds, side_by_side
 from tests.cases import DATA, path_dependent, reference_market, reference_trade
@@ -180,5 +182,28 @@ def bounds():
     )
 
 
+def seasoned_swap():
+    start, today = dt.date(2016, 1, 15), dt.date(2026, 1, 15)
+    days = (start + dt.timedelta(n) for n in range((today - start).days))
+    fixings = {day: 0.03 for day in days if mf.adjust(day, "SOFR") == day}
+
+    def work():
+        rates = {"USD": mf.Rates(mf.Curve.flat(0.04))}
+        periods = itertools.pairwise(mf.schedule(start, "2046-01-15", "3M", "SOFR"))
+        flows = [
+            mf.Flow(e, mf.accrual(s, e, "ACT/360") * (mf.overnight("SOFR", s, e) - 0.035))
+            for s, e in periods
+        ]
+        return mf.price(
+            mf.Trade("USD", flows), mf.Market(rates, as_of=today, fixings={"SOFR": fixings})
+        )
+
+    taken = seconds(work)
+    return row(
+        "A 30-year quarterly SOFR swap with ten years of fixings", ms(taken), "50 ms", taken < 0.05
+    )
+
+
 def rows():
-    return [against_scipy(), against_numpy(), *martingale(), *threads(), *adjoint(), bounds()]
+    own = [against_scipy(), against_numpy(), *martingale(), *threads(), *adjoint(), bounds()]
+    return [*own, seasoned_swap()]

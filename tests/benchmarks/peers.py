@@ -9,7 +9,7 @@ from pathlib import Path
 import QuantLib as ql
 
 import mfhybrid as mf
-from mfhybrid.engines.claim import place
+from mfhybrid.engines.claim.placing import place
 from tests import quantlib as q
 from tests.benchmarks import dal_peer, quantlib_peer
 from tests.benchmarks import workloads as w

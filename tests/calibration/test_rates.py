@@ -108,7 +108,7 @@ def test_stripped_caplets_reprice_their_caps(write, quote, rate, vols, strike):
     market = usd(
         write,
         f"{{ flat = {rate} }}",
-        f'smile = {{ model = "quotes", file = "v.csv", quote = "{quote}" }}',
+        f'smile = {{ model = "quotes", file = "v.csv", quote = "{quote}", index = "term" }}',
         v=rows,
     )
     forward, formula = 4 * np.expm1(rate / 4), bachelier if quote == "normal" else black
@@ -157,7 +157,7 @@ def test_swaptions_give_back_hull_whites_vol_and_mean_reversion(write, rate):
     rates = usd(
         write,
         f"{{ flat = {rate} }}",
-        'smile = { model = "hull-white", file = "v.csv", unit = "bp" }',
+        'smile = { model = "hull-white", file = "v.csv", unit = "bp", index = "term" }',
         v=rows,
     ).rates["USD"]
     assert rates.mean_reversion == pytest.approx(0.08, abs=5e-4)
@@ -199,7 +199,7 @@ def test_a_cube_gives_back_sabrs_parameters_under_negative_rates(write):
     market = usd(
         write,
         "{ flat = -0.004 }",
-        'smile = { model = "sabr", file = "v.csv", quote = "black", shift = 0.03 }',
+        'smile = { model = "sabr", file = "v.csv", quote = "black", shift = 0.03, index = "term" }',
         v=rows,
     )
     fit = market.rates["USD"].smile.slices[2, 5].law.smile

@@ -53,7 +53,7 @@ def test_a_seasoned_asian_is_a_call_with_another_strike():
 def test_a_running_compounded_rate_joins_its_fixings_to_the_curve():
     days = [TODAY - dt.timedelta(n) for n in range(1, 11)]
     fixings = {"USD overnight": {day: 0.05 for day in days if day.weekday() < 5}}
-    accrued = (1 + 0.05 / 365) ** 7 * (1 + 0.15 / 365)
+    accrued = (1 + 0.05 / 360) ** 7 * (1 + 0.15 / 360)
     growth = 1 + (0.25 + 10 / 365) * mf.compounded("USD", days[-1], 0.25)
     assert value(0.25, growth, one_equity(rate_smile=HULL_WHITE, fixings=fixings)) == pytest.approx(
         accrued, rel=1e-8

@@ -6,9 +6,9 @@ import numpy as np
 
 from mfhybrid.engines.analytic.gaussian import GaussianModel
 from mfhybrid.engines.analytic.vanillas import lognormal, natural_law, replicated
-from mfhybrid.engines.claim import Claim
+from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.claim.observables import Bond, Growth, Observable, Rate
 from mfhybrid.engines.exact import integrated
-from mfhybrid.engines.observables import Bond, Growth, Observable, Rate
 from mfhybrid.engines.result import Valuation
 from mfhybrid.errors import UnsupportedError
 from mfhybrid.numerics.expression import Expr, leaf, leaves_of, substitute

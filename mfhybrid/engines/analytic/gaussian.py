@@ -6,11 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from mfhybrid.engines.claim import Claim
-from mfhybrid.engines.observables import Bond, Growth, Observable, Rate, Spot
+from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.claim.observables import Bond, Growth, Observable, Rate, Spot
 from mfhybrid.errors import UnsupportedError
 from mfhybrid.market.assets import Asset
-from mfhybrid.market.rate_vol import rate_vol
 from mfhybrid.market.smiles.flat import Black
 from mfhybrid.market.smiles.hull_white import HullWhite
 from mfhybrid.market.swaps import decay
@@ -28,7 +27,7 @@ class GaussianModel:
         if reason := _outside(claim):
             raise UnsupportedError(f"the analytic engine has no formula for this trade: {reason}.")
         self.names = [claim.currency, *claim.assets]
-        self.kappa, self.vol = self.rates.mean_reversion, rate_vol(self.rates, max(times))
+        self.kappa, self.vol = self.rates.mean_reversion, claim.rate_vol(claim.currency, max(times))
         self._variances = {
             name: asset.atm_variances(max(claim.known_at)) for name, asset in claim.assets.items()
         }
@@ -146,8 +145,8 @@ class GaussianModel:
             bonds = [
                 self.level(Bond(seen.currency, seen.time, t), x, variance) for t in seen.times[1:]
             ]
-            return (1 - bonds[-1]) / sum(
-                a * b for a, b in zip(np.diff(seen.times).tolist(), bonds, strict=True)
+            return seen.spread + (1 - bonds[-1]) / sum(
+                a * b for a, b in zip(seen.accruals, bonds, strict=True)
             )
         forward, b = self.exponential(seen)
         return forward * apply("exp", b * x - b * b * variance / 2)

@@ -5,13 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr
 
-from mfhybrid.engines.claim import Claim
-from mfhybrid.engines.observables import Observable, Rate, Spot
+from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.claim.observables import Observable, Rate, Spot
 from mfhybrid.market.formulas import bachelier, black
 from mfhybrid.market.smiles.base import Smile, lognormal_forward
 from mfhybrid.market.smiles.flat import Black, Normal
 from mfhybrid.market.smiles.heston import Heston
-from mfhybrid.market.swaps import Swap
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.piecewise import Piecewise
 
@@ -47,7 +46,7 @@ def natural_law(claim: Claim, seen: Observable, pay: float) -> Law | None:
         if natural and not (asset.inverted and isinstance(asset.smile, Heston)):
             return _law(asset.smile, seen.time, asset.forward(seen.time))
     elif isinstance(seen, Rate) and seen.currency == claim.currency and seen.times[1:] == (pay,):
-        return _law(rates.smile, seen.time, Swap.on(rates.curve, seen.times).forward)
+        return _law(rates.smile, seen.time, seen.swap(rates.curve.discounts(seen.times)).forward)
     return None
 
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mfhybrid.engines.claim import Claim
+from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.claim.observables import Spot
 from mfhybrid.engines.copula.bass_dates import is_gaussian
 from mfhybrid.engines.copula.convexity import CorrectedMap, corrected_map
 from mfhybrid.engines.copula.drivers import Drivers
 from mfhybrid.engines.copula.martingale import EDGE_TOLERANCE, solve_scale
 from mfhybrid.engines.copula.numeraire import Numeraire
 from mfhybrid.engines.copula.timeline import Timeline
-from mfhybrid.engines.observables import Spot
 from mfhybrid.errors import located
 from mfhybrid.market.assets import Asset
 from mfhybrid.market.marginal import Marginal

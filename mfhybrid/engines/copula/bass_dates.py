@@ -1,6 +1,6 @@
 """Which assets take Bass steps, and on which dates."""
 
-from mfhybrid.engines.claim import Claim
+from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.market.assets import Asset
 from mfhybrid.market.smiles.flat import Black, Normal
 from mfhybrid.market.smiles.hull_white import HullWhite

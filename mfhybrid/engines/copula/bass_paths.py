@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from mfhybrid.engines.claim import Claim
+from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.copula.asset_maps import AssetMaps, smiles_on
 from mfhybrid.engines.copula.drivers import Drivers, Innovation
 from mfhybrid.engines.copula.joint_law import JointLaw

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from mfhybrid.engines.claim.observables import Rate
 from mfhybrid.engines.copula.asset_maps import is_martingale
 from mfhybrid.engines.copula.bass_diagnostics import diagnose_path, drifts, repairs
+from mfhybrid.engines.copula.calibrated_rates import observed_rates
 from mfhybrid.engines.copula.martingale import ratio_miss
-from mfhybrid.engines.copula.model import CopulaModel, observed_rates
+from mfhybrid.engines.copula.model import CopulaModel
 from mfhybrid.engines.copula.numeraire import Numeraire
-from mfhybrid.engines.observables import Rate
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.smiles.quoted import QuotedCube
 from mfhybrid.numerics.normal import MASSES, POINTS

@@ -10,11 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from mfhybrid.engines.claim import Claim
+from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.claim.observables import Growth
 from mfhybrid.engines.copula.timeline import Timeline
-from mfhybrid.engines.observables import Growth
-from mfhybrid.errors import located
-from mfhybrid.market.rate_vol import rate_vol
 from mfhybrid.market.swaps import decay
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.compiled import kernel
@@ -92,8 +90,7 @@ def gaussian_drivers(claim: Claim, timeline: Timeline, correlation: Array, carry
     drift = _drift(claim, names, growths, carry)
     notes, vols = [], []
     for currency in rates:
-        with located(f"{claim.market.source}: rates.{currency}.smile: "):
-            vols.append(rate_vol(claim.market.rates[currency], float(times[-1])))
+        vols.append(claim.rate_vol(currency, float(times[-1])))
         notes += [f"{currency}: {note}" for note in vols[-1].notes]
     horizon = max(claim.known_at)
     variances = [asset.atm_variances(horizon) for asset in assets]

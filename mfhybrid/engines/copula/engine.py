@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mfhybrid.engines.claim import Claim
+from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.copula.diagnostics import diagnose, remarks
 from mfhybrid.engines.copula.integration import Integrand, by_quadrature, by_sampling
 from mfhybrid.engines.copula.martingale import ratio_miss, ratio_miss_by_fft

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mfhybrid.engines.claim import Claim
+from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.copula.asset_maps import (
     AssetMaps,
     RatioMiss,
@@ -14,11 +14,11 @@ from mfhybrid.engines.copula.asset_maps import (
 )
 from mfhybrid.engines.copula.bass_dates import bass_dates
 from mfhybrid.engines.copula.bass_paths import BassPath, bass_paths
+from mfhybrid.engines.copula.calibrated_rates import calibrated_rates
 from mfhybrid.engines.copula.drivers import Drivers, gaussian_drivers
 from mfhybrid.engines.copula.numeraire import CURVE_TOLERANCE, Numeraire
 from mfhybrid.engines.copula.terminal_correlation import match_terminal
 from mfhybrid.engines.copula.timeline import Timeline, timeline_of
-from mfhybrid.engines.observables import Growth, Rate
 from mfhybrid.errors import located
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.reuse import reused
@@ -97,24 +97,10 @@ def build(claim: Claim, miss: RatioMiss | None, method: type[Numeraire], bass: b
     return CopulaModel(claim, timeline, drivers, numeraires, assets, paths, notes, warnings)
 
 
-def observed_rates(claim: Claim, currency: str) -> list[Rate]:
-    """The term and swap rates that the claim needs, the shortest first."""
-    rates = {
-        Rate(currency, o.times)
-        for o in claim.observables
-        if isinstance(o, Rate | Growth) and o.currency == currency and o.times[0] > 0
-    }
-    return sorted(rates, key=lambda rate: (rate.times[-1] - rate.time, rate.times))
-
-
 def _numeraire(
     claim: Claim, timeline: Timeline, drivers: Drivers, currency: str, method: type[Numeraire]
 ) -> Numeraire:
-    # Of two rates on one date the shorter is calibrated. As the small difference between two
-    # bonds, it would take up every inconsistency between the other smiles.
-    observed = {
-        timeline.step[rate.time]: rate for rate in reversed(observed_rates(claim, currency))
-    }
+    observed = calibrated_rates(claim, timeline, currency)
     deviations = drivers.deviations[:, drivers.index[currency]]
     with located(f"{claim.market.source}: rates.{currency}.smile: "):
         rates = claim.market.rates[currency]

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mfhybrid.engines.claim.observables import Rate
 from mfhybrid.engines.copula.timeline import Timeline
-from mfhybrid.engines.observables import Rate
 from mfhybrid.errors import InputError
 from mfhybrid.market.marginal import Marginal
-from mfhybrid.market.swaps import Swap
 from mfhybrid.market.underlyings import Rates
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.hermite import log_smoothed
@@ -82,7 +81,7 @@ class Numeraire:
         """The rate's annuity over N."""
         first, *payments = (self.timeline.step[time] for time in rate.times)
         bonds = np.exp([self.bond(first, payment).values for payment in payments])
-        return np.asarray(np.diff(rate.times) @ bonds)
+        return np.asarray(np.array(rate.accruals) @ bonds)
 
     def rate(self, rate: Rate) -> Array:
         """A term or swap rate on the score grid."""
@@ -90,12 +89,12 @@ class Numeraire:
         if self.calibrated[first].rate == rate:
             return self.calibrated[first].values
         floating = np.exp(self.deflator(first).values) - np.exp(self.bond(first, end).values)
-        return np.asarray(floating / self.annuity(rate))
+        return np.asarray(floating / self.annuity(rate) + rate.spread)
 
     def smile_of(self, rate: Rate) -> Marginal:
         assert self.rates.smile is not None
         steps = [self.timeline.step[time] for time in rate.times]
-        swap = Swap(np.array(rate.times), self._discounts[steps])
+        swap = rate.swap(self._discounts[steps])
         return self.rates.smile.rate_marginal(swap, self.rates.mean_reversion)
 
     def _coterminal_rate(self, step: int) -> Rate:
@@ -125,13 +124,13 @@ class Numeraire:
         values = smile.levels(reweighted_scores(annuity))  # eq 58-60
         end = self.bond(step, self.timeline.step[rate.times[-1]]).values
         accrued = np.exp(annuity.values - end)
-        growth = 1 + values * accrued  # eq 66
+        growth = 1 + (values - rate.spread) * accrued  # eq 66
         growth = np.where(
             growth > _LEAST_GROWTH, growth, _LEAST_GROWTH**2 / (2 * _LEAST_GROWTH - growth)
         )
         deflator = self._bonds[step, step] = self._on_curve(end + np.log(growth), step)
         self.calibrated[step] = CalibratedRate(
-            rate, smile, np.expm1(deflator.values - end) / accrued
+            rate, smile, np.expm1(deflator.values - end) / accrued + rate.spread
         )
 
     def _on_curve(self, logs: Array, maturity: int) -> Table:

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from mfhybrid.engines.claim.observables import Bond, Growth, Observable, Rate, Spot
 from mfhybrid.engines.copula.convexity import natural_density
 from mfhybrid.engines.copula.drivers import integral_of
 from mfhybrid.engines.copula.model import CopulaModel
-from mfhybrid.engines.observables import Bond, Growth, Observable, Rate, Spot
 from mfhybrid.market.swaps import decay
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.expression import Expr, Operand, apply, leaf, substitute

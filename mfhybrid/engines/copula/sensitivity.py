@@ -5,7 +5,7 @@ A bump only rebuilds the tables and the covariance. Their change, times the adjo
 
 import numpy as np
 
-from mfhybrid.engines.claim import Claim
+from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.copula.engine import Copula
 from mfhybrid.engines.copula.integration import Integrand
 from mfhybrid.engines.copula.payoff import discounted_amounts

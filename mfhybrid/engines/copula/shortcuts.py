@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mfhybrid.engines.claim.observables import Rate
 from mfhybrid.engines.copula.numeraire import CalibratedRate, Numeraire
-from mfhybrid.engines.observables import Rate
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.normal import MASSES, POINTS, reweighted_scores
 from mfhybrid.numerics.tables import SCORES, Table
@@ -22,11 +22,8 @@ class ConstantYield(Numeraire):
             return self.deflator(step)
         found, times = self.calibrated[step], self.timeline.times
         period = found.rate.times[-1] - found.rate.times[-2]
-        logs = (
-            (times[-1] - times[maturity])
-            / period
-            * np.log(np.maximum(1 + period * found.values, 0.02))
-        )
+        accrued = found.rate.accruals[-1] * (found.values - found.rate.spread)
+        logs = (times[-1] - times[maturity]) / period * np.log(np.maximum(1 + accrued, 0.02))
         mean = np.exp(Table(logs)(POINTS)) @ MASSES
         return Table(logs - np.log(mean * self._discounts[-1] / self._discounts[maturity]))
 
@@ -37,7 +34,7 @@ class ConstantYield(Numeraire):
         smile, period = self.smile_of(rate), rate.times[-1] - rate.times[-2]
 
         def log_annuity(rates: Array) -> Table:
-            per_period = np.maximum(period * rates, -0.98)
+            per_period = np.maximum(rate.accruals[-1] * (rates - rate.spread), -0.98)
             annuity = npf.pv(per_period, (rate.times[-1] - rate.time) / period, -period)
             return Table(
                 np.log(

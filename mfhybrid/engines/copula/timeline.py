@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mfhybrid.engines.claim import Claim
+from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.numerics.arrays import Array
 
 _NEAR_ENOUGH = 0.1  # years by which a date of the trade may stand in for a swap's payment date

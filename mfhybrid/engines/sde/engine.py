@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mfhybrid.engines.claim import Claim
+from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.result import Valuation
 from mfhybrid.engines.sampled import sampled_valuation
 from mfhybrid.engines.sde.assembly import assemble

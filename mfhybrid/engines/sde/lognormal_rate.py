@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mfhybrid.engines.claim import Claim
+from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.claim.observables import Rate, Spot
 from mfhybrid.engines.exact import integrated
-from mfhybrid.engines.observables import Rate, Spot
 from mfhybrid.engines.result import Valuation
 from mfhybrid.engines.sampled import sampled_valuation
 from mfhybrid.errors import UnsupportedError, check_choice
 from mfhybrid.market.smiles.flat import Black
-from mfhybrid.market.swaps import Swap
 from mfhybrid.numerics.arrays import Array, Singles
 from mfhybrid.numerics.bridge import Bridge
 from mfhybrid.numerics.expression import apply, leaf, substitute
@@ -44,7 +43,7 @@ class LognormalRate(Sampling):
     def value(self, claim: Claim) -> Valuation:
         spot, rate, smile = _terms(claim)
         market, asset, time = claim.market, claim.assets[spot.name], spot.time
-        swap = Swap.on(market.rates[claim.currency].curve, rate.times)
+        swap = rate.swap(market.rates[claim.currency].curve.discounts(rate.times))
         pairs = market.conversion(asset.currency, claim.currency)
         s, *fx = (float(np.interp(time, *a.atm_variances(time))) ** 0.5 for a in (asset, *pairs))
         rho, *quantos = market.correlations([spot.name, claim.currency, *(p.name for p in pairs)])[
@@ -74,7 +73,7 @@ class LognormalRate(Sampling):
                 rates = start * np.exp(
                     u * np.vstack([0 * path[0], path]) - u * u / 2 * np.append(0, clock)[:, None]
                 )
-                pull = swap.tenor * rates / (1 + swap.tenor * (rates - smile.shift))
+                pull = rates / (1 / swap.accruals[0] + rates - smile.shift - swap.spread)
                 scores[1] -= rho * u * np.trapezoid(pull, dx=1 / _STEPS, axis=0)
                 return program(scores)
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mfhybrid.engines.claim import Claim
-from mfhybrid.engines.observables import Growth
+from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.claim.observables import Growth
 from mfhybrid.engines.sde.grid import pair_edges
 from mfhybrid.engines.sde.local_vol import LocalVol, local_vol
 from mfhybrid.engines.sde.noise import Noise
@@ -14,7 +14,6 @@ from mfhybrid.engines.sde.stepping import FLAT, HESTON, LOCAL, REVERTING
 from mfhybrid.errors import InputError, UnsupportedError, located, suggestion
 from mfhybrid.market.assets import Asset
 from mfhybrid.market.correlation import least_eigenvalue
-from mfhybrid.market.rate_vol import rate_vol
 from mfhybrid.market.smiles.flat import Black, Normal
 from mfhybrid.market.smiles.heston import Heston
 from mfhybrid.market.smiles.hull_white import HullWhite
@@ -70,8 +69,7 @@ def build(claim: Claim, models: Mapping[str, str], steps_per_year: int | None) -
     dates = np.array(sorted(({o.time for o in claim.observables} | starts) - {0.0}))
     vols, notes = [], list[str]()
     for currency in claim.random_rates:
-        with located(f"{market.source}: rates.{currency}.smile: "):
-            vols.append(rate_vol(market.rates[currency], float(dates[-1])))
+        vols.append(claim.rate_vol(currency, float(dates[-1])))
         notes += [f"{currency}: {note}" for note in vols[-1].notes]
         if not isinstance(market.rates[currency].smile, HullWhite):
             notes.append(

@@ -6,7 +6,7 @@ amount is fixed, by the Hull-White bond price.
 
 import numpy as np
 
-from mfhybrid.engines.observables import Bond, Observable, Rate, Spot
+from mfhybrid.engines.claim.observables import Bond, Observable, Rate, Spot
 from mfhybrid.engines.sde.model import SDEModel
 from mfhybrid.engines.sde.stepping import REVERTING
 from mfhybrid.market.swaps import decay
@@ -81,7 +81,7 @@ def level(model: SDEModel, seen: Observable) -> Operand:
         return bond(model, seen.currency, seen.time, seen.maturity)
     if isinstance(seen, Rate):
         bonds = [bond(model, seen.currency, seen.time, time) for time in seen.times[1:]]
-        return (1 - bonds[-1]) / sum(
-            a * b for a, b in zip(np.diff(seen.times).tolist(), bonds, strict=True)
+        return seen.spread + (1 - bonds[-1]) / sum(
+            a * b for a, b in zip(seen.accruals, bonds, strict=True)
         )
     return _cash(model, seen.currency, seen.time) / _cash(model, seen.currency, seen.start)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mfhybrid.engines.observables import Growth, Spot
+from mfhybrid.engines.claim.observables import Growth, Spot
 from mfhybrid.engines.sampled import check_finite
 from mfhybrid.engines.sde.payoff import discounted_amounts
 from mfhybrid.engines.sde.stepping import FLAT, LOCAL

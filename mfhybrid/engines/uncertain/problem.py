@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from mfhybrid.engines.claim import Claim
+from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.sde.model import SDEModel, build
 from mfhybrid.errors import InputError
 

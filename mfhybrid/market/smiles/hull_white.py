@@ -57,7 +57,7 @@ class HullWhite(Smile):
             d = x[:, None] + s
             x = Table(score(ndtr(d) @ weights, ndtr(-d) @ weights)).inverse(SCORES) - weights @ s
         bonds = swap.discounts[1:] * np.exp(-s * x[:, None] - s * s / 2)
-        rates = (swap.discounts[0] - bonds[:, -1]) / (bonds @ swap.accruals)
+        rates = (swap.discounts[0] - bonds[:, -1]) / (bonds @ swap.accruals) + swap.spread
         return Marginal(swap.forward, Table(rates - swap.forward), log=False)
 
     def remarks(self) -> tuple[str, ...]:

@@ -77,10 +77,11 @@ class QuotedCube(Smile):
 
     def shares(self, expiry: float, tenor: float) -> dict[tuple[float, float], float]:
         """The quoted slices that make up this rate's smile, with their weights."""
+        slack = _lag(tenor)
         return {
             (e, n): by_expiry * by_tenor
             for e, by_expiry in _linear(sorted({e for e, _ in self.slices}), expiry)
-            for n, by_tenor in _linear(sorted(n for at, n in self.slices if at == e), tenor)
+            for n, by_tenor in _linear(sorted(n for at, n in self.slices if at == e), tenor, slack)
         }
 
     def rate_marginal(self, swap: Swap, mean_reversion: float) -> Marginal:
@@ -92,7 +93,7 @@ class QuotedCube(Smile):
         laws = [self.slices[key].law for key in shares]
         notes = [note for law in laws if isinstance(law, ModelSlice) for note in law.marginal.notes]
         tenors = [tenor for _, tenor in shares]
-        if not min(tenors) - 0.02 <= swap.tenor <= max(tenors) + 0.02:
+        if not min(tenors) - _lag(swap.tenor) <= swap.tenor <= max(tenors) + _lag(swap.tenor):
             side = "shorter" if swap.tenor < tenors[0] else "longer"
             notes.append(f"rates {side} than the quoted {tenors[0]:.4g}-year tenor take its smile.")
         if swap.expiry > (last := max(expiry for expiry, _ in shares)) + 0.02:
@@ -103,10 +104,15 @@ class QuotedCube(Smile):
         return self.notes
 
 
-def _linear(points: list[float], x: float) -> list[tuple[float, float]]:
+def _lag(tenor: float) -> float:
+    """The years by which settlement, rolls and leap days can set a real swap apart from its tenor."""
+    return min(0.025 + tenor / 1461, tenor / 3)
+
+
+def _linear(points: list[float], x: float, slack: float = 1e-9) -> list[tuple[float, float]]:
     """The one or two points next to x, with their weights in linear interpolation."""
-    after = int(np.searchsorted(points, x - 1e-9))
-    if after in (0, len(points)) or points[after] < x + 1e-9:
+    after = int(np.searchsorted(points, x - slack))
+    if after in (0, len(points)) or points[after] < x + slack:
         return [(points[min(after, len(points) - 1)], 1.0)]
     share = (x - points[after - 1]) / (points[after] - points[after - 1])
     return [(points[after - 1], 1 - share), (points[after], share)]

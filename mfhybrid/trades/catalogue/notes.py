@@ -1,10 +1,11 @@
 """Notes. `guarantee` is the share of the notional that comes back whatever happens."""
 
+from mfhybrid.dates.times import TimeLike
 from mfhybrid.numerics.expression import Expr, as_expr
-from mfhybrid.times import TimeLike
 from mfhybrid.trades import functions as f
+from mfhybrid.trades.catalogue.indexed import swap_index
 from mfhybrid.trades.catalogue.product import Period, check_weights, dates, product
-from mfhybrid.trades.observations import spot, swap_rate
+from mfhybrid.trades.observations import fixing, spot, swap_rate
 from mfhybrid.trades.trade import Flow
 
 
@@ -86,10 +87,20 @@ def diversified_note(
     guarantee: float = 1.0,
     start: TimeLike = 0,
     averaging: Period | None = 0.25,
+    index: str | None = None,
 ) -> list[Flow]:
-    """Jäckel's second sample: a call on averaged equity, FX and commodity returns and a CMS's rise."""
+    """Jäckel's second sample: a call on averaged equity, FX and commodity returns and a CMS's rise.
+
+    With an `index` such as "SOFR", the swap rate is that of its standard swap.
+    """
     parts = [_performance(name, start, maturity, averaging) for name in (equity, fx, commodity)]
-    parts.append(swap_rate(currency, maturity, swap_tenor) - swap_rate(currency, start, swap_tenor))
+    first, last = (
+        fixing(swap_index(index, swap_tenor).name, t)
+        if index
+        else swap_rate(currency, t, swap_tenor)
+        for t in (start, maturity)
+    )
+    parts.append(last - first)
     check_weights(shares := weights or [0.25] * 4, 4)
     mixed = f.sum(w * part for w, part in zip(shares, parts, strict=True))
     return [Flow(maturity, guarantee + participation * f.maximum(0, mixed))]

@@ -3,7 +3,7 @@
 import itertools
 from typing import Literal
 
-from mfhybrid.times import TimeLike
+from mfhybrid.dates.times import TimeLike
 from mfhybrid.trades import functions as f
 from mfhybrid.trades.catalogue.product import (
     Period,

@@ -6,11 +6,11 @@ import typing
 from collections.abc import Callable
 from typing import Any, Literal
 
+from mfhybrid.dates.schedules import every, schedule
+from mfhybrid.dates.times import Time, TimeLike
 from mfhybrid.errors import InputError, check_choice, suggestion
 from mfhybrid.numerics.expression import Expr, Operand
-from mfhybrid.times import Time, TimeLike
 from mfhybrid.trades.functions import maximum
-from mfhybrid.trades.schedules import every, schedule
 from mfhybrid.trades.trade import Flow, Trade
 
 Side = Literal["call", "put"]
@@ -24,7 +24,14 @@ def product(flows: Callable[..., list[Flow]]) -> Callable[..., Trade]:
     parameters = dict(list(inspect.signature(flows).parameters.items())[1:])
 
     @functools.wraps(flows)
-    def build(currency: str, *, notional: float = 1.0, name: str = "", **terms: Any) -> Trade:
+    def build(
+        currency: str,
+        *,
+        notional: float = 1.0,
+        name: str = "",
+        funding: str | None = None,
+        **terms: Any,
+    ) -> Trade:
         for term in terms:
             if term not in parameters:
                 raise InputError(f'{kind} has no term "{term}". {suggestion(term, parameters)}')
@@ -41,6 +48,7 @@ def product(flows: Callable[..., list[Flow]]) -> Callable[..., Trade]:
             notional,
             name=name,
             note=note,
+            funding=funding,
             terms=terms,
             _template=template,
         )

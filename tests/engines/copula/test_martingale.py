@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mfhybrid as mf
-from mfhybrid.engines.claim import place
+from mfhybrid.engines.claim.placing import place
 from mfhybrid.engines.copula.integration import Integrand
 from mfhybrid.engines.copula.payoff import discounted_amounts
 from tests.cases import (

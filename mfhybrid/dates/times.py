@@ -14,6 +14,7 @@ Time = float | dt.date
 TimeLike = float | dt.date | str
 
 MAX_YEARS = 100.0
+_SAME_DAY = 1e-3  # days; years that were rounded may fall just short of their date
 _TENOR = re.compile(r"(-?\d{1,5}(?:\.\d+)?) ?(d|w|m|y)(?:ays?|k|eeks?|os?|onths?|rs?|ears?)?", re.I)
 
 
@@ -100,3 +101,25 @@ def year_fraction(time: Time, as_of: dt.date | None) -> float:
             raise InputError(f"the date {time} is not within {MAX_YEARS:g} years of {as_of}.")
         time = (time - as_of).days / 365
     return round(time, 11) + 0.0
+
+
+def years_between(start: Time, end: Time) -> float:
+    """ACT/365F."""
+    if isinstance(start, dt.date) and isinstance(end, dt.date):
+        return (end - start).days / 365
+    if isinstance(start, dt.date) or isinstance(end, dt.date):
+        raise InputError(f"{start} and {end} mix a date and years. Write both the same way.")
+    return end - start
+
+
+def day_of(time: Time, as_of: dt.date) -> dt.date:
+    """The date in which a time falls."""
+    if isinstance(time, dt.date):
+        return time
+    return as_of + dt.timedelta(math.floor(365 * time + _SAME_DAY))
+
+
+def whole_months(years: float) -> float:
+    """`years` as the whole number of months that it stands for, if it is within four days of one."""
+    months = round(12 * years)
+    return months / 12 if months and abs(years - months / 12) < 4 / 365 else years

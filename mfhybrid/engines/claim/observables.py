@@ -1,6 +1,12 @@
 """The random quantities that an engine supplies. Times are years from today."""
 
+import itertools
 from dataclasses import dataclass
+
+import numpy as np
+
+from mfhybrid.market.swaps import Swap
+from mfhybrid.numerics.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -11,10 +17,27 @@ class Spot:
 
 @dataclass(frozen=True)
 class Rate:
-    """The par rate fixed at `times[0]` and paid on the later `times`: a term or a swap rate."""
+    """The par rate fixed at `times[0]` and paid on the later `times`: a term or a swap rate.
+
+    An index's rate has its own year `fractions`, and a `spread`. Otherwise it is ACT/365F.
+    """
 
     currency: str
     times: tuple[float, ...]
+    fractions: tuple[float, ...] = ()
+    spread: float = 0.0
+
+    @classmethod
+    def of(cls, currency: str, swap: Swap) -> "Rate":
+        return cls(currency, tuple(swap.times.tolist()), tuple(swap.accruals.tolist()), swap.spread)
+
+    @property
+    def accruals(self) -> list[float]:
+        return list(self.fractions) or [e - s for s, e in itertools.pairwise(self.times)]
+
+    def swap(self, discounts: Array) -> Swap:
+        """Today's view of it, given the discount factors of its times."""
+        return Swap(np.array(self.times), discounts, np.array(self.accruals), self.spread)
 
     @property
     def time(self) -> float:

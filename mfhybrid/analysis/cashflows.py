@@ -1,0 +1,158 @@
+"""Each flow of a trade as a term sheet would show it: dates, accrual, fixings, amount and value."""
+
+import contextlib
+import datetime as dt
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from mfhybrid.dates.times import Time, day_of, year_fraction
+from mfhybrid.engines.claim.desk import Desk
+from mfhybrid.engines.claim.fixings import Published
+from mfhybrid.engines.claim.placing import known_at, place, read
+from mfhybrid.engines.pricing import Engine, engine_for, quiet_price, warn
+from mfhybrid.engines.result import Result
+from mfhybrid.engines.tabular import Tabular
+from mfhybrid.errors import InputError
+from mfhybrid.market.market import Market
+from mfhybrid.numerics.expression import Expr, Operand, leaf, substitute, walk
+from mfhybrid.trades.observations import Observation
+from mfhybrid.trades.trade import Trade
+
+_MOST_LISTED = 4  # fixings of one table that are shown one by one
+
+
+class Cashflow(NamedTuple):
+    """`fixed` is when the amount becomes known. `status` is "paid", "fixed", "partly fixed" or "open".
+
+    `amount` is in money: as known, or as expected in the forward measure of its payment. A paid
+    flow has none if its fixings are not in the market. `rate` is the amount for a year's accrual.
+    """
+
+    flow: int
+    start: Time | None
+    end: Time | None
+    fixed: Time | None
+    pay: Time
+    accrual: float | None
+    status: str
+    fixings: str
+    rate: float | None
+    amount: float | None
+    discount: float | None
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Cashflows(Tabular):
+    """A row for each flow. Their values add up to that of `result`."""
+
+    rows: tuple[Cashflow, ...]
+    result: Result
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.result.warnings
+
+    def records(self) -> list[dict[str, Any]]:
+        return [row._asdict() for row in self.rows]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it."""
+        keys = ("value", "error", "currency", "engine", "notes", "warnings")
+        flows = [
+            {key: str(cell) if isinstance(cell, dt.date) else cell for key, cell in row.items()}
+            for row in self.records()
+        ]
+        return {key: getattr(self.result, key) for key in keys} | {"flows": flows}
+
+
+def cashflows(
+    trade: Trade, market: Market, engine: str | Engine = "copula", **settings: Any
+) -> Cashflows:
+    """Each flow's dates, accrual, fixings used, expected amount and present value."""
+    result = quiet_price(trade, market, engine_for(engine, **settings))
+    warn(result.warnings)
+    return cashflows_of(trade, market, result)
+
+
+def cashflows_of(trade: Trade, market: Market, result: Result) -> Cashflows:
+    claim, history, rows = place(trade, market), _History(trade, market), []
+    figures = zip(
+        trade.flows, result.flows, claim.discounts.tolist(), history.amounts, strict=False
+    )
+    for number, (flow, priced, discount, known) in enumerate(figures, 1):
+        last, used = history.of(flow.amount)
+        paid = year_fraction(flow.pay, market.as_of) < 0
+        amount: float | None = priced.value / discount
+        if paid:
+            amount = (
+                trade.notional * known.data
+                if known.op == "const" and math.isfinite(known.data)
+                else None
+            )
+        fixed: Time | None = None if last == -math.inf else last
+        if fixed is not None and market.as_of and isinstance(flow.pay, dt.date):
+            fixed = day_of(last, market.as_of)
+        start, end = flow.period or (None, None)
+        scale = trade.notional * (flow.accrual or 0.0)
+        rows.append(
+            Cashflow(
+                number, start, end, fixed, flow.pay, flow.accrual,
+                "paid" if paid else "fixed" if last <= 0 else "partly fixed" if used else "open",
+                used, amount / scale if scale and amount is not None else None,
+                amount, None if paid else discount, priced.value,
+            )
+        )  # fmt: skip
+    return Cashflows(tuple(rows), result)
+
+
+class _History:
+    """What each part of the payoff has read from the fixings, and when it is known.
+
+    A part's fixings are the bits of an integer, so that a long chain of flows stays quick.
+    """
+
+    def __init__(self, trade: Trade, market: Market) -> None:
+        self._as_of, self._desk = market.as_of, Desk(market, trade.currency)
+        self._published: list[list[Published]] = []
+        self._found: dict[int, tuple[float, int]] = {}
+        self._texts: dict[int, str] = {}
+        self._own: dict[Observation, tuple[float, int]] = {}
+        written = [flow.amount for flow in trade.flows]
+        self.amounts = substitute(written, self._read)
+        for node in walk(written):
+            last, bits = self._own[node.data] if node.op == "leaf" else (-math.inf, 0)
+            for time, more in (self._found[id(arg)] for arg in node.args):
+                last, bits = max(last, time), bits | more
+            self._found[id(node)] = last, bits
+
+    def _read(self, seen: Observation) -> Operand:
+        level: Operand = leaf(seen)
+        used = self._desk.fixings.used = []
+        with contextlib.suppress(InputError):  # only a flow that is paid can lack a fixing here
+            level = read(self._desk, seen)
+        self._own[seen] = known_at(self._desk, seen), bool(used) << len(self._published)
+        self._published += [used] if used else []
+        return level
+
+    def of(self, amount: Expr) -> tuple[float, str]:
+        last, bits = self._found[id(amount)]
+        if bits not in self._texts:
+            tables: dict[str, dict[float, float]] = {}
+            for bit, used in zip(reversed(f"{bits:b}"), self._published, strict=False):
+                for table, times, levels in used if bit == "1" else ():
+                    tables.setdefault(table, {}).update(
+                        zip(times.tolist(), levels.tolist(), strict=True)
+                    )
+            self._texts[bits] = "; ".join(self._described(*item) for item in tables.items())
+        return last, self._texts[bits]
+
+    def _described(self, table: str, levels: dict[float, float]) -> str:
+        def day(time: float) -> str:
+            return str(day_of(time, self._as_of)) if self._as_of else f"time {time:g}"
+
+        times = sorted(levels)
+        if len(times) > _MOST_LISTED:
+            return f"{table}: {len(times):,} from {day(times[0])} to {day(times[-1])}"
+        return f"{table}: " + ", ".join(f"{levels[time]:.10g} on {day(time)}" for time in times)

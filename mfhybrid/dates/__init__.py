@@ -1,0 +1,1 @@
+"""Times, calendars, day counts, schedules and the conventions of indices. No prices."""

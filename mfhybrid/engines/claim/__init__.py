@@ -1,0 +1,1 @@
+"""Placing a trade on a market: dates become years, and whatever is known becomes a number."""

@@ -1,0 +1,147 @@
+"""A trade placed on a market: payoffs over the random quantities that an engine supplies."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from mfhybrid.engines.claim.observables import Observable, Spot
+from mfhybrid.errors import InputError, located
+from mfhybrid.market.assets import Asset
+from mfhybrid.market.market import Market
+from mfhybrid.market.rate_vol import RateVol, rate_vol
+from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.expression import Expr, leaves_of, walk
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """The flows of a trade as payoffs over observables. A flow that is already paid is zero.
+
+    The amounts hold the discount of the `funding` spread, and numbers read from the curves and
+    forwards that are listed. `bases` has, for each currency whose indices are observed, their years
+    in one of ACT/365F.
+    """
+
+    market: Market
+    currency: str
+    pays: list[float]
+    amounts: list[Expr]
+    notes: list[str]
+    curves_read: dict[str, float]  # the last time at which the payoff reads each currency's curve
+    warnings: list[str] = field(default_factory=list)
+    projections_read: list[str] = field(default_factory=list)
+    forwards_read: list[str] = field(default_factory=list)
+    bases: dict[str, float] = field(default_factory=dict)
+    funding: str | None = None
+
+    @cached_property
+    def observables(self) -> list[Observable]:
+        return leaves_of(self.amounts)
+
+    @property
+    def dates(self) -> set[float]:
+        """Every time that an observable needs: its own, and for a rate its payment dates."""
+        return {
+            t for o in self.observables for t in ((o.time,) if isinstance(o, Spot) else o.times)
+        }
+
+    @cached_property
+    def known_at(self) -> list[float]:
+        """When each amount is fixed: 0 if it is known today."""
+        latest: dict[int, float] = {}
+        for node in walk(self.amounts):
+            own = node.data.time if node.op == "leaf" else 0.0
+            latest[id(node)] = max([own, *[latest[id(arg)] for arg in node.args]])
+        return [latest[id(amount)] for amount in self.amounts]
+
+    @cached_property
+    def assets(self) -> dict[str, Asset]:
+        """The FX pairs that lead to each foreign currency, nearest first, then the other assets."""
+        market = self.market
+        observed = {o.name: market.assets[o.name] for o in self.observables if isinstance(o, Spot)}
+        foreign = {o.currency for o in self.observables if not isinstance(o, Spot)}
+        foreign |= {asset.currency for asset in observed.values()}
+        pairs = {p.name: p for c in sorted(foreign) for p in market.conversion(c, self.currency)}
+        return pairs | dict(sorted(observed.items()))
+
+    @property
+    def quoted_names(self) -> list[str]:
+        """The assets as the market quotes them, so an FX pair and its inverse count once."""
+        return list(dict.fromkeys(asset.quoted_name for asset in self.assets.values()))
+
+    @cached_property
+    def random_rates(self) -> list[str]:
+        """The currencies whose rates are stochastic and matter, the payment currency first."""
+        used = {o.currency for o in self.observables if not isinstance(o, Spot)}
+        used |= {c for asset in self.assets.values() for c in (asset.currency, asset.base) if c}
+        ordered = [self.currency, *sorted(used - {self.currency})]
+        return [currency for currency in ordered if self.market.rates[currency].smile]
+
+    @cached_property
+    def on_many_dates(self) -> list[str]:
+        """The equities and FX pairs that are observed on more than one date."""
+        dates = Counter(o.name for o in self.observables if isinstance(o, Spot))
+        return [name for name, count in dates.items() if count > 1 and self.assets[name].storable]
+
+    @property
+    def discounts(self) -> Array:
+        """Of each payment, with the funding spread."""
+        found = self.market.rates[self.currency].curve.discounts(self.pays)
+        funding = self.market.funding.get(self.funding or "")
+        return found * funding.spread.discounts(self.pays) if funding else found
+
+    def rate_vol(self, currency: str, horizon: float) -> RateVol:
+        """The Hull-White vol that fits caplets in the day count of the rates that are observed."""
+        with located(f"{self.market.source}: rates.{currency}.smile: "):
+            return rate_vol(self.market.rates[currency], horizon, self.bases.get(currency, 1.0))
+
+    def _read_from(self, market: Market) -> list[object]:
+        return [
+            *(market.rates[currency].curve for currency in self.curves_read),
+            *(market.index[name].curve for name in self.projections_read),
+            *(market.inflation[name] for name in self.forwards_read),
+            market.funding.get(self.funding or ""),
+        ]
+
+    def on(self, market: Market) -> "Claim | None":
+        """The same amounts on a moved market, unless they read something that has moved."""
+        if self._read_from(market) != self._read_from(self.market):
+            return None
+        moved = replace(self, market=market)
+        vars(moved).update(observables=self.observables, known_at=self.known_at)
+        return moved
+
+    def assumptions(self) -> list[str]:
+        """What the trade and the market assume, whichever engine prices it."""
+        market, notes = self.market, list(self.notes)
+        horizon = max(self.known_at)
+        ends = [o.times[-1] for o in self.observables if not isinstance(o, Spot)]
+        for currency in dict.fromkeys([self.currency, *(a.currency for a in self.assets.values())]):
+            curve = market.rates[currency].curve
+            notes += [f"{currency}: {note}" for note in curve.notes]
+            if len(curve.times) > 1 and max(self.pays + ends) > curve.times[-1] + 1e-9:
+                notes.append(
+                    f"{currency}: the forward rate is held flat beyond time {curve.times[-1]:.4g}."
+                )
+        for name in self.projections_read:
+            projection = market.index[name].curve
+            notes += [f"{name}: {note}" for note in (projection.notes if projection else ())]
+        if not self.observables:
+            return notes
+        for currency in self.random_rates:
+            smile = market.rates[currency].smile
+            notes += [f"{currency}: {note}" for note in (smile.remarks() if smile else ())]
+        for asset in self.assets.values():
+            notes += asset.remarks(horizon)
+        if missing := market.missing_correlations([*self.assets, *self.random_rates]):
+            listed = ", ".join(f"{a} and {b}" for a, b in missing[:6])
+            more = f", and {len(missing) - 6} more pairs" if len(missing) > 6 else ""
+            notes.append(f"no correlation is given for {listed}{more}, so it is 0.")
+        return notes
+
+
+def not_finite(flow: int) -> InputError:
+    return InputError(
+        f"flow {flow} is not finite for some market levels. Look for a division by zero, an "
+        "overflow, or the log, root or power of a negative number, and guard it with max or where."
+    )

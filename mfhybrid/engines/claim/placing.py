@@ -1,0 +1,152 @@
+"""From a trade and a market to a claim."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from mfhybrid.dates.indices import overnight_of
+from mfhybrid.dates.schedules import MAX_DATES
+from mfhybrid.dates.times import Time, day_of
+from mfhybrid.engines.claim import levels, overnight_rates, term_rates
+from mfhybrid.engines.claim.claim import Claim, not_finite
+from mfhybrid.engines.claim.desk import Desk
+from mfhybrid.errors import InputError, located, suggestion
+from mfhybrid.market.curves import Curve
+from mfhybrid.market.market import Market
+from mfhybrid.numerics.expression import Expr, Operand, as_expr, substitute, walk
+from mfhybrid.trades.observations import Observation
+from mfhybrid.trades.trade import Flow, Trade
+
+MAX_NODES = 1_000_000
+_READERS: dict[str, Callable[[Desk, Observation], Operand]] = {
+    "spot": levels.spot,
+    "cpi": levels.cpi,
+    "bond": term_rates.bond,
+    "rate": term_rates.rate,
+    "swap_rate": term_rates.rate,
+    "fixing": term_rates.fixing,
+    "compounded": overnight_rates.compounded,
+    "overnight": overnight_rates.overnight,
+}
+
+
+def place(trade: Trade, market: Market, today: Market | None = None) -> Claim:
+    """Check `trade` against `market`, and fix what is already known.
+
+    If `market` is a shocked one, `today` is the real one, which gives the observations at time 0.
+    """
+    with located("currency: "):
+        market.rates_of(trade.currency)
+    desk, flows = Desk(market, trade.currency), list(trade.flows)
+    real = Desk(today, trade.currency) if today else desk
+    pays = [desk.years(flow.pay) for flow in flows]
+    _check_order(desk, flows)
+    due = [f.amount if pay >= 0 else as_expr(0.0) for f, pay in zip(flows, pays, strict=True)]
+    amounts = substitute(due, lambda seen: read(real if _is_today(desk, seen) else desk, seen))
+    times = [max(pay, 0.0) for pay in pays]
+    if spread := funding_spread(trade, market):
+        amounts = [a * d for a, d in zip(amounts, spread.discounts(times).tolist(), strict=True)]
+    claim = Claim(
+        market,
+        trade.currency,
+        times,
+        amounts,
+        notes=desk.notes + _paid(pays),
+        warnings=_mixed_day_counts(flows, due, market),
+        curves_read=desk.curves_read,
+        projections_read=desk.projections_read,
+        forwards_read=desk.forwards_read,
+        bases=desk.bases,
+        funding=trade.funding,
+    )
+    _check_size_and_constants(claim)
+    return claim
+
+
+def read(desk: Desk, seen: Observation) -> Operand:
+    """An observation as a number if it is known, else in terms of observables."""
+    with located(f"{seen}: "):
+        return _READERS[seen.function](desk, seen)
+
+
+def _is_today(desk: Desk, seen: Observation) -> bool:
+    return seen.function not in ("compounded", "overnight", "cpi") and not desk.years(seen.args[0])
+
+
+def funding_spread(trade: Trade, market: Market) -> Curve | None:
+    if trade.funding is None:
+        return None
+    if (funding := market.funding.get(trade.funding)) is None:
+        raise InputError(
+            f"funding: {market.source} has no [funding.{trade.funding}] table."
+            f" {suggestion(trade.funding, market.funding)}"
+        )
+    if funding.currency != trade.currency:
+        raise InputError(
+            f"funding: {trade.funding} is a spread in {funding.currency}, but the trade pays"
+            f" {trade.currency}. Add a funding table in {trade.currency}."
+        )
+    return funding.spread
+
+
+def _paid(pays: list[float]) -> list[str]:
+    if (paid := sum(pay < 0 for pay in pays)) == len(pays):
+        return ["the trade is wholly in the past, so it is worth 0."]
+    return [f"{paid} of {len(pays)} flows are already paid, and count as 0."] if paid else []
+
+
+def _mixed_day_counts(flows: Sequence[Flow], due: list[Expr], market: Market) -> list[str]:
+    amounts = [a for flow, a in zip(flows, due, strict=True) if flow.day_count == "ACT/360"]
+    observed = (node.data for node in walk(amounts) if node.op == "leaf")
+    warnings = []
+    for function, currency in dict.fromkeys(seen[:2] for seen in observed):
+        if function in ("rate", "compounded"):
+            index = rule.name if (rule := overnight_of(currency, market.stated)) else "NAME"
+            term = "EURIBOR 3M" if currency == "EUR" else f"TERM {index} 3M"
+            form = (
+                f'fixing("{term}", date)'
+                if function == "rate"
+                else f'overnight("{index}", start, end)'
+            )
+            warnings.append(
+                f'an ACT/360 flow uses {function}("{currency}", …), which is an ACT/365F rate, so'
+                f" its interest is 1.4% too high. Write {form}."
+            )
+    return warnings
+
+
+def known_at(desk: Desk, seen: Observation) -> float:
+    with located(f"{seen}: "):
+        if seen.function == "overnight":
+            return overnight_rates.known_at(desk, seen)
+        if seen.function == "cpi":
+            return desk.years(max(levels.cpi_months(desk, seen)))
+    return desk.years(seen.args[1 if seen.function == "compounded" else 0])
+
+
+def _check_order(desk: Desk, flows: Sequence[Flow]) -> None:
+    nodes = walk([flow.amount for flow in flows])
+    if len(nodes) > MAX_NODES:
+        raise InputError(f"the payoff has {len(nodes):,} operations; the limit is {MAX_NODES:,}.")
+    last: dict[int, tuple[float, Observation | None]] = {}
+    for node in nodes:
+        found = (known_at(desk, node.data), node.data) if node.op == "leaf" else (-math.inf, None)
+        for arg in node.args:
+            if last[id(arg)][0] > found[0]:
+                found = last[id(arg)]
+        last[id(node)] = found
+    for number, flow in enumerate(flows, 1):
+        time, seen = last[id(flow.amount)]
+        if seen and time > desk.years(flow.pay):
+            fixed: Time = time if isinstance(seen.args[0], float) else day_of(time, desk.today)
+            raise InputError(
+                f"flow {number} pays at {flow.pay} but observes {seen}. Pay it at"
+                f" {str(fixed).removesuffix('.0')} or later."
+            )
+
+
+def _check_size_and_constants(claim: Claim) -> None:
+    if (count := len(claim.dates)) > MAX_DATES:
+        raise InputError(f"the trade needs {count:,} dates; the limit is {MAX_DATES:,}.")
+    for number, amount in enumerate(claim.amounts, 1):
+        if amount.op == "const" and not math.isfinite(amount.data):
+            raise not_finite(number)
