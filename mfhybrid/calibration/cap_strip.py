@@ -48,7 +48,11 @@ def strip_caps(
     period: float,
     quoting: Quoting,
 ) -> Array:
-    """Each caplet's vol, constant between the caps' rising maturities. A NaN strike is at the money."""
+    """Each caplet's vol, constant between the caps' rising maturities. A NaN strike is at the money.
+
+    An overnight caplet shares its variance with the next, so a jump in their vols would make the
+    short rate's vol zigzag. There the total variance is linear between maturities instead.
+    """
     from scipy.optimize import brentq  # slow to import
 
     counts = period_counts(maturities, period) - caplets.skipped
@@ -56,8 +60,19 @@ def strip_caps(
     forwards = np.array([rate.forward for rate in caplets.rates])
     stripped, done = np.zeros(counts[-1]), 0
 
-    def miss(vol: float, count: int, strike: Array, flat: float) -> float:
+    ends, variances = [0.0], [0.0]
+
+    def extend(vol: float, count: int) -> tuple[float, float]:
+        end = caplets.rates[count - 1].expiry + caplets.spans[count - 1]
         stripped[done:count] = vol
+        if not caplets.skipped:
+            times = expiries[done:count]
+            totals = np.interp(times, [*ends, end], [*variances, vol**2 * end])
+            stripped[done:count] = np.sqrt(totals / times)
+        return end, vol**2 * end
+
+    def miss(vol: float, count: int, strike: Array, flat: float) -> float:
+        extend(vol, count)
         own, quoted = (
             quoting.options(forwards[:count], strike, v * expiries[:count] ** 0.5)
             for v in (stripped[:count], flat)
@@ -73,8 +88,7 @@ def strip_caps(
                 f"no caplet vol reprices the {years:g}-year cap at {flat:g} after"
                 " the shorter caps, which is an arbitrage."
             )
-        stripped[done:count] = (
-            brentq(miss, 1e-6 * flat, 20 * flat, args=terms, xtol=1e-16) if done else flat
-        )
-        done = count
+        vol = brentq(miss, 1e-6 * flat, 20 * flat, args=terms, xtol=1e-16) if done else flat
+        end, variance = extend(vol, count)
+        done, ends, variances = count, [end], [variance]
     return stripped

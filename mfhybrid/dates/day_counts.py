@@ -38,6 +38,8 @@ def accrual(start: TimeLike, end: TimeLike, day_count: str = "ACT/365F") -> floa
 
 def fraction(start: Time, end: Time, rule: str, final: bool = False) -> float:
     """`final` says that `end` is the termination date, which 30E/360 ISDA treats apart."""
+    if rule == "ACT/360" and isinstance(start, dt.date) and isinstance(end, dt.date):
+        return (end - start).days / 360
     if rule.startswith("ACT/36") or not (isinstance(start, dt.date) and isinstance(end, dt.date)):
         return years_between(start, end) * (365 / 360 if rule == "ACT/360" else 1)
     if rule == "ACT/ACT":

@@ -224,7 +224,7 @@ def _from_caps(
     leg = (rule.floating if rule.kind == "swap" else rule) if rule else None
     notes.append(
         f"the quotes are read as caps on {leg.name if leg else 'ACT/365F term rates'}, with"
-        f" {12 * period:g}-month periods, and stripped to caplet vols that are constant between"
-        " maturities."
+        f" {12 * period:g}-month periods, and stripped to caplets whose"
+        f" {'vol is constant' if caplets.skipped else 'variance is linear'} between maturities."
     )
     return found if caplets.skipped else at_period_start(found, rates.curve, rates.mean_reversion)

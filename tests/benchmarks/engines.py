@@ -195,7 +195,7 @@ def seasoned_swap():
             for s, e in periods
         ]
         return mf.price(
-            mf.Trade("USD", flows), mf.Market(rates, as_of=today, fixings={"SOFR": fixings})
+            mf.Trade("USD", flows), mf.Market(rates=rates, as_of=today, fixings={"SOFR": fixings})
         )
 
     taken = seconds(work)

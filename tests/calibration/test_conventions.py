@@ -22,7 +22,7 @@ def market(write, currency, rows, keys=""):
 
 @pytest.mark.parametrize("currency", INDICES)
 def test_a_quoted_swaption_comes_back_at_its_quote(write, currency):
-    quotes = {(e, t, k): 0.008 + 2e-4 * e - 1e-4 * t + 2 * (k - 0.03) ** 2
+    quotes = {(e, t, k): 0.008 + 2e-4 * e - 1e-4 * t + 2 / e * (k - 0.03) ** 2
               for e in (1, 5) for t in (2, 10) for k in (0.02, 0.025, 0.032, 0.04, 0.045)}  # fmt: skip
     rows = [(f"{e}Y", f"{t}Y", k, vol) for (e, t, k), vol in quotes.items()]
     fitted = market(write, currency, [("expiry", "tenor", "strike", "vol"), *rows])
@@ -37,7 +37,14 @@ def test_a_quoted_swaption_comes_back_at_its_quote(write, currency):
         if currency == "USD":
             swap = ql.MakeOIS(length, ql.Sofr(CURVE), strike, effectiveDate=index.valueDate(date))
         else:
-            swap = index.underlyingSwap(date)
+            swap = ql.MakeVanillaSwap(
+                length,
+                ql.Euribor6M(PROJECTION),
+                strike,
+                ql.Period("0D"),
+                effectiveDate=index.valueDate(date),
+                discountingTermStructure=CURVE,
+            )
         annuity = 1e4 * abs(swap.fixedLegBPS())
         trade = mf.catalogue.swaption(
             currency, expiry=date.to_date(), tenor=tenor, strike=strike, index=INDICES[currency]
@@ -85,7 +92,7 @@ def test_a_quoted_sofr_cap_comes_back_at_its_quote(write):
         trade = mf.catalogue.cap(
             "USD", start=start.to_date(), end=end.to_date(), strike=0.033, index="SOFR"
         )
-        assert mf.price(trade, fitted).value == pytest.approx(expected, rel=3e-3)
+        assert mf.price(trade, fitted).value == pytest.approx(expected, rel=1e-3)
 
 
 def test_swaps_against_a_term_index_give_back_its_projection_curve(write):

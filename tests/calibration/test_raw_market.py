@@ -89,7 +89,8 @@ def test_caps_are_read_from_a_sheet_of_days(data, write):
     book = data / "raw" / "sofr-caps-and-swaps.xlsx"
     text = (
         f"as_of = 2024-02-20\n[rates.USD]\ncurve = {{ file = '{book}', sheet = 'sofr', unit = '%'"
-        f" }}\nsmile = {{ model = 'quotes', file = '{book}', sheet = 'cap', unit = 'bp', index = 'term' }}"
+        f" }}\nsmile = {{ model = 'quotes', file = '{book}', sheet = 'cap', unit = 'bp',"
+        " index = 'term' }"
     )
     assert read_market(write("m.toml", text))[1].quotes["USD"][0].vols == pytest.approx([0.00986])
 

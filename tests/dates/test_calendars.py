@@ -77,19 +77,13 @@ def test_a_date_is_rolled_or_advanced_as_in_quantlib(date, name, roll, days):
 def test_a_schedule_has_quantlibs_dates(start, length, months, name, roll, stub, month_ends):
     end, calendar = start + dt.timedelta(length), CENTRES[name]
     if month_ends:  # QuantLib also moves the other end to its month's end, unless it is there
-        start, end = (calendar.endOfMonth(day(d)).to_date() for d in (start, end))
+        last = ql.Date.endOfMonth if roll == "none" else calendar.endOfMonth
+        start, end = (last(day(d)).to_date() for d in (start, end))
     rule = ql.DateGeneration.Backward if stub == "front" else ql.DateGeneration.Forward
     period, how = ql.Period(months, ql.Months), ROLLS[roll]
     expected = ql.Schedule(day(start), day(end), period, calendar, how, how, rule, month_ends)
     found = mf.schedule(start, end, f"{months}M", name, roll, f"short {stub}", month_ends)
-    wanted = [date.to_date() for date in expected]
-    if month_ends and roll == "none":  # a stub of the days after the last business day
-        wanted = [
-            d
-            for d in wanted
-            if d in (start, end) or start.replace(day=1) + dt.timedelta(31) < d < end.replace(day=1)
-        ]
-    assert found == wanted
+    assert found == [date.to_date() for date in expected]
 
 
 def test_a_long_stub_joins_its_neighbour():

@@ -174,14 +174,16 @@ def test_spreads_have_their_greeks_and_shocks():
         mf.load_trade(SHEETS / "funded-zero.toml"),
     )
     price, years = mf.price(trade, market).value, 5
-    assert mf.risk(trade, market).funding["BANK"] == pytest.approx(-years * 1e-4 * price, rel=2e-3)
+    assert mf.risk(trade, market)["funding"]["BANK"] == pytest.approx(
+        -years * 1e-4 * price, rel=2e-3
+    )
     shocked = mf.scenarios(trade, market, {"wide": {"funding.BANK": -0.012}}).records()[-1]
     assert shocked["value"] == pytest.approx(mf.price(replace(trade, funding=None), market).value)
     leg = mf.load_trade(SHEETS / "euribor-leg.toml")
     unfixed = sum(
         row.accrual * row.discount for row in mf.cashflows(leg, market).rows if row.status == "open"
     )
-    assert mf.risk(leg, market).basis["EURIBOR 6M"] == pytest.approx(100 * unfixed, rel=0.005)
+    assert mf.risk(leg, market)["basis"]["EURIBOR 6M"] == pytest.approx(100 * unfixed, rel=0.005)
 
 
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: row["trade"])
