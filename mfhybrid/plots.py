@@ -1,6 +1,6 @@
 """The report's pictures, each a matplotlib Figure. Settings are those of `Copula`."""
 
-from mfhybrid.report.model_plots import (
+from mfhybrid.report.plots.model import (
     convergence,
     joint_density,
     martingale_residuals,
@@ -8,7 +8,7 @@ from mfhybrid.report.model_plots import (
     quantile_maps,
     smiles,
 )
-from mfhybrid.report.risk_plots import ladder, policy
+from mfhybrid.report.plots.risk import ladder, policy
 
 __all__ = [
     "convergence",

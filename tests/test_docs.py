@@ -8,7 +8,7 @@ import shutil
 import pytest
 
 import mfhybrid as mf
-from mfhybrid.files.products import term_types
+from mfhybrid.files.trades.products import term_types
 from mfhybrid.trades.catalogue.product import PRODUCTS
 from tests.cases import EXAMPLES, ROOT
 from tests.cli.running import run

@@ -21,9 +21,9 @@ from mfhybrid.errors import InputError, UnsupportedError, check_choice
 from mfhybrid.market.market import Market
 from mfhybrid.market.moves import correlation_of_pair
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.expression import apply, leaf
-from mfhybrid.numerics.monte_carlo import Sampling
-from mfhybrid.numerics.normal import density
+from mfhybrid.numerics.graph.expression import apply, leaf
+from mfhybrid.numerics.quadrature.normal import density
+from mfhybrid.numerics.random.monte_carlo import Sampling
 from mfhybrid.trades.trade import Trade
 
 

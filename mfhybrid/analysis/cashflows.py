@@ -15,7 +15,7 @@ from mfhybrid.engines.result import Result
 from mfhybrid.engines.tabular import Tabular
 from mfhybrid.errors import InputError
 from mfhybrid.market.market import Market
-from mfhybrid.numerics.expression import Expr, Operand, leaf, substitute, walk
+from mfhybrid.numerics.graph.expression import Expr, Operand, leaf, substitute, walk
 from mfhybrid.trades.observations import Observation
 from mfhybrid.trades.trade import Trade
 

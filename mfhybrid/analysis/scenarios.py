@@ -18,7 +18,7 @@ from mfhybrid.market.market import Market
 from mfhybrid.market.moves import correlation_of_pair
 from mfhybrid.numerics import progress
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.reuse import reusing
+from mfhybrid.numerics.sharing import reusing
 from mfhybrid.trades.trade import Trade
 
 MAX_POINTS = 10_000

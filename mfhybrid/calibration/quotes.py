@@ -10,7 +10,7 @@ from mfhybrid.market.formulas import bachelier, black, implied_deviation, out_of
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.swaps import Swap
 from mfhybrid.numerics.arrays import Array, Integers, Mask
-from mfhybrid.numerics.normal import density
+from mfhybrid.numerics.quadrature.normal import density
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from mfhybrid.cli import (
+from mfhybrid.cli.commands import (
     book,
     bounds,
     calibrate,

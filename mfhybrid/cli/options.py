@@ -62,8 +62,8 @@ def market_for_writing(
 ) -> "Market":
     """The market, once it is clear that neither output would replace an input."""
     from mfhybrid.files.atomic import check_output
-    from mfhybrid.files.market_file import read_market
-    from mfhybrid.files.record_writer import check_format
+    from mfhybrid.files.markets.market_file import read_market
+    from mfhybrid.files.tabular.record_writer import check_format
 
     market, reading = read_market(path)
     if records:

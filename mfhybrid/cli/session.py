@@ -20,7 +20,7 @@ def guarded(command: Callable[Parameters, None]) -> Callable[Parameters, None]:
     @functools.wraps(command)
     def run(*args: Parameters.args, **kwargs: Parameters.kwargs) -> None:
         try:
-            from mfhybrid.numerics.compiled import on_first_compile
+            from mfhybrid.numerics.kernels.compiling import on_first_compile
 
             on_first_compile(
                 lambda: print("Compiling kernels. Later runs reuse them.", file=sys.stderr)

@@ -8,9 +8,9 @@ import numpy as np
 from mfhybrid.engines.result import Valuation
 from mfhybrid.engines.sampled import check_finite
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.cubature import Cubature
-from mfhybrid.numerics.expression import Expr, switches
-from mfhybrid.numerics.program import Program
+from mfhybrid.numerics.graph.expression import Expr, switches
+from mfhybrid.numerics.graph.program import Program
+from mfhybrid.numerics.quadrature.cubature import Cubature
 
 _BUDGET = 2e9  # points times instructions
 

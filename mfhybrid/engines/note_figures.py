@@ -8,8 +8,8 @@ from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.claim.observables import Observable, Rate, Spot
 from mfhybrid.market.smiles.flat import Normal
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.intervals import ANYTHING, Interval, bounds
-from mfhybrid.numerics.inversion import bisect
+from mfhybrid.numerics.graph.intervals import ANYTHING, Interval, bounds
+from mfhybrid.numerics.tables.inversion import bisect
 
 _LEAST_GUARANTEE = 0.5  # of the notional, for a trade to count as a note without saying so
 

@@ -20,7 +20,7 @@ from mfhybrid.engines.sde.engine import SDE
 from mfhybrid.engines.sde.lognormal_rate import LognormalRate
 from mfhybrid.errors import InputError, PriceWarning, located, suggestion
 from mfhybrid.market.market import Market
-from mfhybrid.numerics.monte_carlo import Sampling
+from mfhybrid.numerics.random.monte_carlo import Sampling
 from mfhybrid.trades.trade import Trade
 
 

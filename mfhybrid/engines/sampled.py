@@ -5,7 +5,7 @@ import numpy as np
 from mfhybrid.engines.claim.claim import not_finite
 from mfhybrid.engines.result import Valuation
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.monte_carlo import Sampling, standard_error
+from mfhybrid.numerics.random.monte_carlo import Sampling, standard_error
 
 _SINGLE_PRECISION = 2e-8  # relative bias that normals in single precision can leave
 

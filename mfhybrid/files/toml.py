@@ -17,9 +17,9 @@ from pydantic import (
 
 from mfhybrid.dates.times import Time, as_tenor, as_time
 from mfhybrid.errors import InputError, suggestion
-from mfhybrid.files.dates import needs_order, orders_of, parse_date
-from mfhybrid.files.numbers import UNITS, parse_number
-from mfhybrid.files.text import MEGABYTE, decode, read_bytes
+from mfhybrid.files.tabular.dates import needs_order, orders_of, parse_date
+from mfhybrid.files.tabular.decoding import MEGABYTE, decode, read_bytes
+from mfhybrid.files.tabular.numbers import UNITS, parse_number
 
 FORMAT = 1
 MAX_TOML_BYTES = 20 * MEGABYTE

@@ -7,7 +7,7 @@ import numpy as np
 
 from mfhybrid.errors import InputError, suggestion
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.factors import correlation_of
+from mfhybrid.numerics.kernels.matrices import correlation_of
 
 KINDS = ("instantaneous", "copula", "spearman")
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from mfhybrid.numerics.arrays import Array, Values
-from mfhybrid.numerics.inversion import bisect
-from mfhybrid.numerics.normal import density
+from mfhybrid.numerics.quadrature.normal import density
+from mfhybrid.numerics.tables.inversion import bisect
 
 
 def black(forward: Values, strike: Values, deviation: Values, sign: Values = 1.0) -> Array:

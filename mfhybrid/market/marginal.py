@@ -6,8 +6,8 @@ import numpy as np
 
 from mfhybrid.market.formulas import implied_deviation
 from mfhybrid.numerics.arrays import Array, Values
-from mfhybrid.numerics.normal import MASSES, POINTS, partial_means, reweighted_scores
-from mfhybrid.numerics.tables import SCORES, Table
+from mfhybrid.numerics.quadrature.normal import MASSES, POINTS, partial_means, reweighted_scores
+from mfhybrid.numerics.tables.table import SCORES, Table
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""Normal functions, quadrature, Sobol numbers, tables and compiled kernels. No finance."""
+"""Numerical tools, with no finance in them: kernels, tables, quadrature, sampling and graphs."""

@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 from mfhybrid.analysis.bounds import bounds, natural_question
 from mfhybrid.analysis.cashflows import cashflows_of
 from mfhybrid.analysis.crosscheck import crosscheck
-from mfhybrid.analysis.greeks import risk
+from mfhybrid.analysis.risk.greeks import risk
 from mfhybrid.engines.copula.engine import Copula
 from mfhybrid.engines.pricing import engine_for, quiet_price
 from mfhybrid.engines.result import Result, with_error
@@ -24,14 +24,16 @@ from mfhybrid.errors import InputError, PriceWarning
 from mfhybrid.files.atomic import check_output, write_atomically
 from mfhybrid.market.market import Market
 from mfhybrid.numerics import progress
-from mfhybrid.numerics.reuse import reusing
-from mfhybrid.report import model_plots, price_tables, risk_plots
-from mfhybrid.report.cashflow_table import cashflow_table
-from mfhybrid.report.crosscheck_table import crosscheck_remarks, crosscheck_table
-from mfhybrid.report.figures import as_bytes
-from mfhybrid.report.risk_tables import bounds_notes, bounds_tables, risk_table
-from mfhybrid.report.terms_tables import terms_tables
-from mfhybrid.report.text_table import TextTable
+from mfhybrid.numerics.sharing import reusing
+from mfhybrid.report.plots import model as model_plots
+from mfhybrid.report.plots import risk as risk_plots
+from mfhybrid.report.plots.figures import as_bytes
+from mfhybrid.report.tables import prices as price_tables
+from mfhybrid.report.tables.cashflows import cashflow_table
+from mfhybrid.report.tables.crosscheck import crosscheck_remarks, crosscheck_table
+from mfhybrid.report.tables.risk import bounds_notes, bounds_tables, risk_table
+from mfhybrid.report.tables.terms import terms_tables
+from mfhybrid.report.tables.text_table import TextTable
 from mfhybrid.trades.trade import Trade
 
 

@@ -6,7 +6,7 @@ import operator
 from collections.abc import Iterable
 
 from mfhybrid.errors import InputError
-from mfhybrid.numerics.expression import Expr, Operand, apply, as_expr, truth
+from mfhybrid.numerics.graph.expression import Expr, Operand, apply, as_expr, truth
 
 Operands = Operand | Iterable[Operand]
 MAX_SORTED = 500

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from mfhybrid.dates.schedules import business_days, flag
 from mfhybrid.dates.times import Time, TimeLike, as_tenor, as_time, later, parse_tenor
 from mfhybrid.errors import InputError
-from mfhybrid.numerics.expression import Expr, leaf
+from mfhybrid.numerics.graph.expression import Expr, leaf
 
 MAX_SWAP_PAYMENTS = 1200
 MAX_LAG_MONTHS = 24

@@ -12,7 +12,7 @@ from typing import Any
 from mfhybrid.dates import day_counts, schedules
 from mfhybrid.dates.times import as_tenor, as_time, later
 from mfhybrid.errors import InputError, located, suggestion
-from mfhybrid.numerics.expression import Expr, as_expr, walk
+from mfhybrid.numerics.graph.expression import Expr, as_expr, walk
 from mfhybrid.trades import functions, observations, returns
 
 MAX_CHARACTERS = 100_000

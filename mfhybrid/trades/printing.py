@@ -4,7 +4,7 @@ import math
 from collections import Counter
 
 from mfhybrid.errors import InputError
-from mfhybrid.numerics.expression import Expr, walk
+from mfhybrid.numerics.graph.expression import Expr, walk
 
 _INFIX = {
     "add": "+",

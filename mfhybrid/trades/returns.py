@@ -7,7 +7,7 @@ from mfhybrid.dates.day_counts import accrual
 from mfhybrid.dates.schedules import every
 from mfhybrid.dates.times import Time, TimeLike, as_time
 from mfhybrid.errors import InputError
-from mfhybrid.numerics.expression import Expr, as_expr
+from mfhybrid.numerics.graph.expression import Expr, as_expr
 from mfhybrid.trades import functions
 from mfhybrid.trades.observations import bond, rate
 

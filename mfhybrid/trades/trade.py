@@ -8,7 +8,7 @@ from typing import Any
 from mfhybrid.dates.day_counts import day_count_named, fraction
 from mfhybrid.dates.times import Time, TimeLike, as_time
 from mfhybrid.errors import InputError, suggestion
-from mfhybrid.numerics.expression import Expr, Operand, as_expr, flattened, rebuilt
+from mfhybrid.numerics.graph.expression import Expr, Operand, as_expr, flattened, rebuilt
 
 MAX_FLOWS = 10_000
 

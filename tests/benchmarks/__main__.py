@@ -11,7 +11,7 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from mfhybrid.files.atomic import write_atomically
-from mfhybrid.report.figures import label, panels, save_figure
+from mfhybrid.report.plots.figures import label, panels, save_figure
 from tests.benchmarks import engines, growth, side_by_side
 from tests.cases import ROOT
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import mfhybrid as mf
-from mfhybrid.files.market_file import read_market
+from mfhybrid.files.markets.market_file import read_market
 from tests.cases import EXAMPLES
 
 MARKET = """as_of = 2024-01-05

@@ -11,9 +11,9 @@ from mfhybrid.engines.claim.observables import Bond, Growth, Observable, Rate
 from mfhybrid.engines.exact import integrated
 from mfhybrid.engines.result import Valuation
 from mfhybrid.errors import UnsupportedError
-from mfhybrid.numerics.expression import Expr, leaf, leaves_of, substitute
-from mfhybrid.numerics.factors import cholesky
-from mfhybrid.numerics.piecewise import piecewise_linear
+from mfhybrid.numerics.graph.expression import Expr, leaf, leaves_of, substitute
+from mfhybrid.numerics.graph.piecewise import piecewise_linear
+from mfhybrid.numerics.kernels.matrices import cholesky
 
 MAX_FACTORS = 2
 

@@ -14,7 +14,7 @@ from mfhybrid.market.smiles.flat import Black
 from mfhybrid.market.smiles.hull_white import HullWhite
 from mfhybrid.market.swaps import decay
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.expression import Expr, apply
+from mfhybrid.numerics.graph.expression import Expr, apply
 
 _NODES, _WEIGHTS = leggauss(12)
 

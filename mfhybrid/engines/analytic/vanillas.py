@@ -12,7 +12,7 @@ from mfhybrid.market.smiles.base import Smile, lognormal_forward
 from mfhybrid.market.smiles.flat import Black, Normal
 from mfhybrid.market.smiles.heston import Heston
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.piecewise import Piecewise
+from mfhybrid.numerics.graph.piecewise import Piecewise
 
 Law = tuple[float, Callable[[Array], tuple[Array, Array]]]
 """The mean, and a function from strikes to calls and to probabilities of ending above."""

@@ -10,7 +10,7 @@ from mfhybrid.market.assets import Asset
 from mfhybrid.market.market import Market
 from mfhybrid.market.rate_vol import RateVol, rate_vol
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.expression import Expr, leaves_of, walk
+from mfhybrid.numerics.graph.expression import Expr, leaves_of, walk
 
 
 @dataclass(frozen=True, eq=False)

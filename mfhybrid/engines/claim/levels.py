@@ -10,7 +10,7 @@ from mfhybrid.dates.times import Tenor, day_of
 from mfhybrid.engines.claim.desk import Desk
 from mfhybrid.engines.claim.observables import Spot
 from mfhybrid.errors import InputError, suggestion
-from mfhybrid.numerics.expression import Operand, as_expr, leaf
+from mfhybrid.numerics.graph.expression import Operand, as_expr, leaf
 from mfhybrid.trades.observations import Observation
 
 _MONTH = Tenor(months=1)

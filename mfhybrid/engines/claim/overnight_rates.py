@@ -12,7 +12,7 @@ from mfhybrid.engines.claim.desk import Desk
 from mfhybrid.engines.claim.observables import Growth
 from mfhybrid.errors import InputError
 from mfhybrid.numerics.arrays import Array, Integers, Mask
-from mfhybrid.numerics.expression import Operand, apply, leaf
+from mfhybrid.numerics.graph.expression import Operand, apply, leaf
 from mfhybrid.trades.observations import Observation
 
 _LONGEST_HOLIDAY = 6 / 365  # for which one fixing may hold, where there is no calendar to ask

@@ -12,7 +12,7 @@ from mfhybrid.engines.claim.desk import Desk
 from mfhybrid.errors import InputError, located, suggestion
 from mfhybrid.market.curves import Curve
 from mfhybrid.market.market import Market
-from mfhybrid.numerics.expression import Expr, Operand, as_expr, substitute, walk
+from mfhybrid.numerics.graph.expression import Expr, Operand, as_expr, substitute, walk
 from mfhybrid.trades.observations import Observation
 from mfhybrid.trades.trade import Flow, Trade
 

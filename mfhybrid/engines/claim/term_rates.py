@@ -11,7 +11,7 @@ from mfhybrid.engines.claim.observables import Bond, Rate
 from mfhybrid.errors import InputError
 from mfhybrid.market.indices import Legs
 from mfhybrid.market.swaps import Swap
-from mfhybrid.numerics.expression import Operand, leaf
+from mfhybrid.numerics.graph.expression import Operand, leaf
 from mfhybrid.trades.observations import Observation
 
 

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 
 from mfhybrid.engines.claim.observables import Rate
-from mfhybrid.engines.copula.asset_maps import is_martingale
-from mfhybrid.engines.copula.bass_diagnostics import diagnose_path, drifts, repairs
-from mfhybrid.engines.copula.calibrated_rates import observed_rates
-from mfhybrid.engines.copula.martingale import ratio_miss
+from mfhybrid.engines.copula.assets.maps import is_martingale
+from mfhybrid.engines.copula.assets.martingale import ratio_miss
+from mfhybrid.engines.copula.bass.checks import diagnose_path, drifts, repairs
 from mfhybrid.engines.copula.model import CopulaModel
-from mfhybrid.engines.copula.numeraire import Numeraire
+from mfhybrid.engines.copula.rates.calibrated_rates import observed_rates
+from mfhybrid.engines.copula.rates.numeraire import Numeraire
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.smiles.quoted import QuotedCube
-from mfhybrid.numerics.normal import MASSES, POINTS
-from mfhybrid.numerics.tables import Table
+from mfhybrid.numerics.quadrature.normal import MASSES, POINTS
+from mfhybrid.numerics.tables.table import Table
 from mfhybrid.numerics.thinning import some_pairs, spread_over
 
 _SECOND_RATE_TOLERANCE = 5.0  # normal-vol bp

@@ -15,8 +15,8 @@ from mfhybrid.engines.claim.observables import Growth
 from mfhybrid.engines.copula.timeline import Timeline
 from mfhybrid.market.swaps import decay
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.compiled import kernel
-from mfhybrid.numerics.gaussian_chain import GaussianChain, Variable
+from mfhybrid.numerics.kernels.compiling import kernel
+from mfhybrid.numerics.random.gaussian_chain import GaussianChain, Variable
 
 
 @dataclass(frozen=True, eq=False)

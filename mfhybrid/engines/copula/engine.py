@@ -3,16 +3,16 @@
 from dataclasses import dataclass
 
 from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.copula.assets.martingale import ratio_miss, ratio_miss_by_fft
 from mfhybrid.engines.copula.diagnostics import diagnose, remarks
 from mfhybrid.engines.copula.integration import Integrand, by_quadrature, by_sampling
-from mfhybrid.engines.copula.martingale import ratio_miss, ratio_miss_by_fft
 from mfhybrid.engines.copula.model import CopulaModel, build
-from mfhybrid.engines.copula.numeraire import Numeraire
 from mfhybrid.engines.copula.payoff import discounted_amounts
-from mfhybrid.engines.copula.shortcuts import ConstantYield, LognormalProxy
+from mfhybrid.engines.copula.rates.numeraire import Numeraire
+from mfhybrid.engines.copula.rates.shortcuts import ConstantYield, LognormalProxy
 from mfhybrid.engines.result import Valuation
 from mfhybrid.errors import check_choice
-from mfhybrid.numerics.monte_carlo import Sampling
+from mfhybrid.numerics.random.monte_carlo import Sampling
 
 _CORRECTIONS = {"hermite": ratio_miss, "fft": ratio_miss_by_fft}
 _NUMERAIRES = {

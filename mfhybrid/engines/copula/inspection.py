@@ -7,9 +7,9 @@ from mfhybrid.engines.copula.model import CopulaModel
 from mfhybrid.engines.copula.payoff import level
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.expression import Expr, substitute
-from mfhybrid.numerics.monte_carlo import sample
-from mfhybrid.numerics.tables import Table
+from mfhybrid.numerics.graph.expression import Expr, substitute
+from mfhybrid.numerics.random.monte_carlo import sample
+from mfhybrid.numerics.tables.table import Table
 
 
 def samples(model: CopulaModel, payoffs: Sequence[Expr], paths: int, seed: int = 0) -> Array:

@@ -10,13 +10,13 @@ from mfhybrid.engines.result import Valuation
 from mfhybrid.engines.sampled import sampled_valuation
 from mfhybrid.errors import UnsupportedError
 from mfhybrid.numerics.arrays import Array, Singles
-from mfhybrid.numerics.expression import Expr, leaves_of, switches
-from mfhybrid.numerics.factors import cholesky
-from mfhybrid.numerics.fused import estimate_linear
-from mfhybrid.numerics.gaussian_chain import Sampler, Variable
-from mfhybrid.numerics.monte_carlo import DEFAULT_PATHS, Sampling, Worker, estimate
-from mfhybrid.numerics.program import Program
-from mfhybrid.numerics.rotation import rotated
+from mfhybrid.numerics.graph.expression import Expr, leaves_of, switches
+from mfhybrid.numerics.graph.fused import estimate_linear
+from mfhybrid.numerics.graph.program import Program
+from mfhybrid.numerics.kernels.matrices import cholesky
+from mfhybrid.numerics.random.gaussian_chain import Sampler, Variable
+from mfhybrid.numerics.random.monte_carlo import DEFAULT_PATHS, Sampling, Worker, estimate
+from mfhybrid.numerics.random.rotation import rotated
 
 MAX_FACTORS = 3
 _MAX_KINKS = {1: 1000, 2: 60, 3: 12}  # beyond these, sampling is the quicker way

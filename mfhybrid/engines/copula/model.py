@@ -5,23 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfhybrid.engines.claim.claim import Claim
-from mfhybrid.engines.copula.asset_maps import (
+from mfhybrid.engines.copula.assets.maps import (
     AssetMaps,
     RatioMiss,
     asset_steps,
     calibrate_assets,
     smile_notes,
 )
-from mfhybrid.engines.copula.bass_dates import bass_dates
-from mfhybrid.engines.copula.bass_paths import BassPath, bass_paths
-from mfhybrid.engines.copula.calibrated_rates import calibrated_rates
+from mfhybrid.engines.copula.assets.terminal_correlation import match_terminal
+from mfhybrid.engines.copula.bass.dates import bass_dates
+from mfhybrid.engines.copula.bass.paths import BassPath, bass_paths
 from mfhybrid.engines.copula.drivers import Drivers, gaussian_drivers
-from mfhybrid.engines.copula.numeraire import CURVE_TOLERANCE, Numeraire
-from mfhybrid.engines.copula.terminal_correlation import match_terminal
+from mfhybrid.engines.copula.rates.calibrated_rates import calibrated_rates
+from mfhybrid.engines.copula.rates.numeraire import CURVE_TOLERANCE, Numeraire
 from mfhybrid.engines.copula.timeline import Timeline, timeline_of
 from mfhybrid.errors import located
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.reuse import reused
+from mfhybrid.numerics.sharing import reused
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from mfhybrid.engines.claim.observables import Bond, Growth, Observable, Rate, Spot
-from mfhybrid.engines.copula.convexity import natural_density
+from mfhybrid.engines.copula.assets.convexity import natural_density
 from mfhybrid.engines.copula.drivers import integral_of
 from mfhybrid.engines.copula.model import CopulaModel
 from mfhybrid.market.swaps import decay
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.expression import Expr, Operand, apply, leaf, substitute
-from mfhybrid.numerics.gaussian_chain import Variable
-from mfhybrid.numerics.hermite import log_smoothed
-from mfhybrid.numerics.normal import MASSES, POINTS, reweighted_scores
-from mfhybrid.numerics.tables import Table
+from mfhybrid.numerics.graph.expression import Expr, Operand, apply, leaf, substitute
+from mfhybrid.numerics.quadrature.hermite import log_smoothed
+from mfhybrid.numerics.quadrature.normal import MASSES, POINTS, reweighted_scores
+from mfhybrid.numerics.random.gaussian_chain import Variable
+from mfhybrid.numerics.tables.table import Table
 
 
 def discounted_amounts(model: CopulaModel) -> list[Expr]:

@@ -9,10 +9,10 @@ from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.copula.engine import Copula
 from mfhybrid.engines.copula.integration import Integrand
 from mfhybrid.engines.copula.payoff import discounted_amounts
-from mfhybrid.numerics.adjoint import Adjoint
 from mfhybrid.numerics.arrays import Array, Singles
-from mfhybrid.numerics.monte_carlo import accumulate
-from mfhybrid.numerics.source import Summer
+from mfhybrid.numerics.graph.adjoint import Adjoint
+from mfhybrid.numerics.random.monte_carlo import accumulate
+from mfhybrid.numerics.random.scramblings import Summer
 
 _MOST_VARIABLES, _MOST_NODES = 400, 50_000
 

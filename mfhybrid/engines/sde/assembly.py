@@ -8,7 +8,7 @@ from mfhybrid.engines.sde.stepping import FLAT, HESTON, Steps
 from mfhybrid.market.smiles.heston import Heston
 from mfhybrid.market.swaps import decay
 from mfhybrid.numerics.arrays import Array, Integers, Singles
-from mfhybrid.numerics.factors import cholesky
+from mfhybrid.numerics.kernels.matrices import cholesky
 
 
 def _single(values: Array | list[Array]) -> Singles:

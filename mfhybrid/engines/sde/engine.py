@@ -14,10 +14,10 @@ from mfhybrid.engines.sde.payoff import discounted_amounts
 from mfhybrid.engines.sde.stepping import dimensions, step_paths
 from mfhybrid.errors import InputError, check_choice
 from mfhybrid.numerics.arrays import Array, Singles
-from mfhybrid.numerics.bridge import Bridge
-from mfhybrid.numerics.expression import leaves_of
-from mfhybrid.numerics.monte_carlo import Sampling, Worker, estimate, standard_error
-from mfhybrid.numerics.program import Program
+from mfhybrid.numerics.graph.expression import leaves_of
+from mfhybrid.numerics.graph.program import Program
+from mfhybrid.numerics.random.bridge import Bridge
+from mfhybrid.numerics.random.monte_carlo import Sampling, Worker, estimate, standard_error
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,8 +17,8 @@ from scipy.linalg import solve_banded
 from mfhybrid.engines.sde.noise import Noise
 from mfhybrid.market.assets import Asset
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.normal import SCORE_MASSES, density
-from mfhybrid.numerics.tables import SCORES, Table
+from mfhybrid.numerics.quadrature.normal import SCORE_MASSES, density
+from mfhybrid.numerics.tables.table import SCORES, Table
 
 NODES = 512
 _REACH = 4.75  # scores beyond which the local vol stays flat

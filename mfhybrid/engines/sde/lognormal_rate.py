@@ -12,10 +12,10 @@ from mfhybrid.engines.sampled import sampled_valuation
 from mfhybrid.errors import UnsupportedError, check_choice
 from mfhybrid.market.smiles.flat import Black
 from mfhybrid.numerics.arrays import Array, Singles
-from mfhybrid.numerics.bridge import Bridge
-from mfhybrid.numerics.expression import apply, leaf, substitute
-from mfhybrid.numerics.monte_carlo import Sampling, estimate
-from mfhybrid.numerics.program import Program
+from mfhybrid.numerics.graph.expression import apply, leaf, substitute
+from mfhybrid.numerics.graph.program import Program
+from mfhybrid.numerics.random.bridge import Bridge
+from mfhybrid.numerics.random.monte_carlo import Sampling, estimate
 
 _STEPS = 64
 

@@ -10,7 +10,7 @@ from mfhybrid.engines.claim.observables import Bond, Observable, Rate, Spot
 from mfhybrid.engines.sde.model import SDEModel
 from mfhybrid.engines.sde.stepping import REVERTING
 from mfhybrid.market.swaps import decay
-from mfhybrid.numerics.expression import Expr, Operand, apply, as_expr, leaf, substitute
+from mfhybrid.numerics.graph.expression import Expr, Operand, apply, as_expr, leaf, substitute
 
 
 def discounted_amounts(model: SDEModel, forward_measure: bool) -> list[Expr]:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mfhybrid.numerics.arrays import Array, Integers, Singles
-from mfhybrid.numerics.compiled import kernel
-from mfhybrid.numerics.elementary import single_of
+from mfhybrid.numerics.kernels.compiling import kernel
+from mfhybrid.numerics.kernels.elementary import single_of
 
 FLAT, LOCAL, HESTON, REVERTING = range(4)
 

@@ -8,7 +8,7 @@ applied to convection-diffusion equations with mixed derivative terms").
 import numpy as np
 
 from mfhybrid.numerics.arrays import Array, Mask
-from mfhybrid.numerics.compiled import kernel
+from mfhybrid.numerics.kernels.compiling import kernel
 
 
 def bands(grid: Array, variance: Array, drift: Array) -> Array:

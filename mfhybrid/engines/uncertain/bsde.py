@@ -13,8 +13,8 @@ from mfhybrid.engines.uncertain.paths import Block, ControlledPaths, Policy
 from mfhybrid.engines.uncertain.regressors import Fitted
 from mfhybrid.numerics import progress
 from mfhybrid.numerics.arrays import Array, Mask, Singles
-from mfhybrid.numerics.expression import switches
-from mfhybrid.numerics.program import Program
+from mfhybrid.numerics.graph.expression import switches
+from mfhybrid.numerics.graph.program import Program
 from mfhybrid.numerics.thinning import spread_over
 
 _PATHS, _MOST_NORMALS = 2**13, 2**25

@@ -15,8 +15,8 @@ from mfhybrid.engines.sde.stepping import FLAT, LOCAL
 from mfhybrid.engines.uncertain.adi import adi_step, bands
 from mfhybrid.engines.uncertain.problem import Problem
 from mfhybrid.numerics.arrays import Array, Integers, Mask, Singles
-from mfhybrid.numerics.expression import Expr, as_expr, leaf, leaves_of, substitute
-from mfhybrid.numerics.program import Program
+from mfhybrid.numerics.graph.expression import Expr, as_expr, leaf, leaves_of, substitute
+from mfhybrid.numerics.graph.program import Program
 
 _REACH = 4.8  # standard deviations
 # Half the asset nodes, half the rate nodes and the time steps at resolution 1, by what the first

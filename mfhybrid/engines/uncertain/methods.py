@@ -14,7 +14,7 @@ from mfhybrid.engines.uncertain.paths import Block, ControlledPaths, Policy
 from mfhybrid.engines.uncertain.problem import Problem
 from mfhybrid.engines.uncertain.regressors import REGRESSORS
 from mfhybrid.numerics.arrays import Array, Mask
-from mfhybrid.numerics.monte_carlo import Sampling
+from mfhybrid.numerics.random.monte_carlo import Sampling
 
 SHARES = (1 - np.cos(np.linspace(0, np.pi, 5))) / 2  # of the range, at which constants are priced
 _RESOLUTIONS = (0.5, 1.0, 2.0)

@@ -13,9 +13,9 @@ from mfhybrid.engines.sde.payoff import discounted_amounts
 from mfhybrid.engines.sde.stepping import dimensions, step_pairs
 from mfhybrid.engines.uncertain.problem import Problem
 from mfhybrid.numerics.arrays import Array, Mask, Singles
-from mfhybrid.numerics.expression import leaves_of
-from mfhybrid.numerics.monte_carlo import Sampling, Worker, estimate, sample
-from mfhybrid.numerics.program import Program
+from mfhybrid.numerics.graph.expression import leaves_of
+from mfhybrid.numerics.graph.program import Program
+from mfhybrid.numerics.random.monte_carlo import Sampling, Worker, estimate, sample
 
 
 @dataclass(frozen=True, eq=False)

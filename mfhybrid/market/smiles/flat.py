@@ -9,7 +9,7 @@ from mfhybrid.market import checks
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.smiles.base import Smile, lognormal_forward
 from mfhybrid.market.swaps import Swap
-from mfhybrid.numerics.tables import SCORES, Table
+from mfhybrid.numerics.tables.table import SCORES, Table
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,9 @@ from scipy.special import ndtri
 from mfhybrid.market import checks
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.smiles.base import Smile, lognormal_forward
-from mfhybrid.market.wings import quantiles_of
+from mfhybrid.market.smiles.wings import quantiles_of
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.normal import score
+from mfhybrid.numerics.quadrature.normal import score
 
 _NODES, _WEIGHTS = leggauss(16)
 _LEAST_PROBABILITY = (

@@ -12,8 +12,8 @@ from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.smiles.base import Smile
 from mfhybrid.market.swaps import Swap, decay
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.normal import score
-from mfhybrid.numerics.tables import SCORES, Table
+from mfhybrid.numerics.quadrature.normal import score
+from mfhybrid.numerics.tables.table import SCORES, Table
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ import numpy as np
 from mfhybrid.market.formulas import bachelier, black, out_of_the_money
 from mfhybrid.market.marginal import centred
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.inversion import invert_samples
-from mfhybrid.numerics.mixtures import mixture_tails
-from mfhybrid.numerics.normal import score
-from mfhybrid.numerics.tables import SCORES, Table
+from mfhybrid.numerics.quadrature.normal import score
+from mfhybrid.numerics.quadrature.normal_mixtures import mixture_tails
+from mfhybrid.numerics.tables.inversion import invert_samples
+from mfhybrid.numerics.tables.table import SCORES, Table
 
 
 @dataclass(frozen=True, eq=False)

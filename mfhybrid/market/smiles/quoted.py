@@ -12,7 +12,7 @@ from mfhybrid.market.smiles.mixture import Mixture
 from mfhybrid.market.smiles.surface import Surface
 from mfhybrid.market.swaps import Swap
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.tables import SCORES, Table
+from mfhybrid.numerics.tables.table import SCORES, Table
 
 
 @dataclass(frozen=True, eq=False)

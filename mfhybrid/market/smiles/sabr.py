@@ -7,7 +7,7 @@ import numpy as np
 from mfhybrid.market import checks
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.smiles.base import Smile, lognormal_forward
-from mfhybrid.market.wings import quantiles_of_variance
+from mfhybrid.market.smiles.wings import quantiles_of_variance
 from mfhybrid.numerics.arrays import Array
 
 

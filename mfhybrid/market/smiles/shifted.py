@@ -13,9 +13,9 @@ from mfhybrid.market.smiles.flat import Black, Normal
 from mfhybrid.market.smiles.hull_white import HullWhite
 from mfhybrid.market.swaps import Swap
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.normal import density, score
-from mfhybrid.numerics.reuse import reused
-from mfhybrid.numerics.tables import SCORES, Table
+from mfhybrid.numerics.quadrature.normal import density, score
+from mfhybrid.numerics.sharing import reused
+from mfhybrid.numerics.tables.table import SCORES, Table
 
 _BULK, _MOVED = np.abs(SCORES) <= 3, np.abs(SCORES) <= 5.5
 

@@ -10,7 +10,7 @@ from mfhybrid.errors import InputError
 from mfhybrid.market import checks
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.smiles.base import Smile, lognormal_forward
-from mfhybrid.market.wings import quantiles_of_variance
+from mfhybrid.market.smiles.wings import quantiles_of_variance
 from mfhybrid.numerics.arrays import Array
 
 

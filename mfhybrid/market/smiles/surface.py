@@ -9,8 +9,8 @@ from scipy.special import ndtri
 from mfhybrid.market.marginal import Marginal, centred
 from mfhybrid.market.smiles.base import Smile, lognormal_forward
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.normal import SCORE_MASSES
-from mfhybrid.numerics.tables import Table
+from mfhybrid.numerics.quadrature.normal import SCORE_MASSES
+from mfhybrid.numerics.tables.table import Table
 
 
 class Surface(Smile):

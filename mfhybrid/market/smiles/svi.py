@@ -9,9 +9,9 @@ from mfhybrid.errors import InputError
 from mfhybrid.market import checks
 from mfhybrid.market.marginal import Marginal, centred
 from mfhybrid.market.smiles.surface import Surface
-from mfhybrid.market.wings import quantiles_of_variance
+from mfhybrid.market.smiles.wings import quantiles_of_variance
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.tables import SCORES, Table
+from mfhybrid.numerics.tables.table import SCORES, Table
 
 
 def svi_variance(parameters: Sequence[float] | Array, k: Array) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from mfhybrid.dates.indices import Convention, convention, swap_on, tenor_label
 from mfhybrid.dates.times import Time, TimeLike, as_tenor, as_time
 from mfhybrid.errors import InputError
-from mfhybrid.numerics.expression import Expr
+from mfhybrid.numerics.graph.expression import Expr
 from mfhybrid.trades.catalogue.product import Period, dates
 from mfhybrid.trades.observations import compounded, fixing, overnight
 from mfhybrid.trades.returns import period_rate

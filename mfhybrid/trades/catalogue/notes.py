@@ -1,7 +1,7 @@
 """Notes. `guarantee` is the share of the notional that comes back whatever happens."""
 
 from mfhybrid.dates.times import TimeLike
-from mfhybrid.numerics.expression import Expr, as_expr
+from mfhybrid.numerics.graph.expression import Expr, as_expr
 from mfhybrid.trades import functions as f
 from mfhybrid.trades.catalogue.indexed import swap_index
 from mfhybrid.trades.catalogue.product import Period, check_weights, dates, product

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from mfhybrid.dates.schedules import every, schedule
 from mfhybrid.dates.times import Time, TimeLike
 from mfhybrid.errors import InputError, check_choice, suggestion
-from mfhybrid.numerics.expression import Expr, Operand
+from mfhybrid.numerics.graph.expression import Expr, Operand
 from mfhybrid.trades.functions import maximum
 from mfhybrid.trades.trade import Flow, Trade
 

@@ -1,0 +1,1 @@
+"""Many trades under the same scenarios, and the processes that price them."""

@@ -1,0 +1,1 @@
+"""Greeks: what is bumped, how jumps are smoothed, and how the differences are taken."""

@@ -1,0 +1,236 @@
+"""The first-order risks of a claim: what each one moves, how far, and in which unit it is told."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.claim.observables import Growth, Observable, Rate, Spot
+from mfhybrid.market import moves
+from mfhybrid.market.market import Market
+from mfhybrid.market.price_index import seasons
+from mfhybrid.market.smiles.flat import Black, Normal
+from mfhybrid.market.smiles.hull_white import HullWhite
+from mfhybrid.market.smiles.shifted import VolShift
+from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.graph.expression import Operand, leaf, substitute
+from mfhybrid.numerics.thinning import spread_over
+
+_TENORS = np.array([1 / 12, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50])
+_MOST_PILLARS = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Bump:
+    """`move(x)` is the market with the input moved by x. `step` suits a central difference.
+
+    The Greek is the derivative times `per`.
+    """
+
+    greek: str
+    name: str
+    bucket: float | None
+    unit: str
+    per: float
+    step: float
+    move: Callable[[float], Market]
+
+
+def spot_bumps(claim: Claim, deviations: float) -> list[Bump]:
+    """Each step is this many standard deviations of the level on its first date."""
+    market, bumps = claim.market, []
+    for name in claim.quoted_names:
+        asset = market.assets[name]
+        times = [
+            o.time
+            for o in claim.observables
+            if isinstance(o, Spot) and claim.assets[o.name].quoted_name == name
+        ]
+        time = max(min(times, default=1.0), max(times, default=1.0) / 16)
+        step = float(
+            np.clip(deviations * np.interp(time, *asset.atm_variances(time)) ** 0.5, 1e-4, 0.03)
+        )
+        bumps.append(
+            Bump(
+                "delta",
+                name,
+                None,
+                "per unit of the level",
+                1 / moves.level_of(asset),
+                step,
+                partial(moves.move_spot, market, name),
+            )
+        )
+    return bumps
+
+
+def _up_to(pillars: Array, horizon: float) -> Array:
+    return pillars[: np.searchsorted(pillars, horizon - 1e-9) + 1]
+
+
+def _buckets(pillars: Array) -> list[tuple[float | None, Array]]:
+    return [
+        (None, np.ones(len(pillars))),
+        *zip(pillars.tolist(), np.eye(len(pillars)), strict=True),
+    ]
+
+
+def _move_vol(market: Market, name: str, times: Array, shape: Array, x: float) -> Market:
+    return moves.move_vol(market, name, VolShift(times, x * shape))
+
+
+def _move_curve(market: Market, currency: str, pillars: Array, shape: Array, x: float) -> Market:
+    return moves.move_curve(market, currency, pillars, x * shape)
+
+
+def _move_reversion(market: Market, name: str, level: float, x: float) -> Market:
+    return moves.set_mean_reversion(market, name, level + x)
+
+
+def _move_correlation(market: Market, pair: tuple[str, str], x: float) -> Market:
+    return moves.set_correlations(market, {pair: moves.correlation_of_pair(market, *pair) + x})
+
+
+def other_bumps(claim: Claim, currencies: list[str], horizon: float) -> Iterator[Bump]:
+    """`currencies` are those whose curves matter, out to `horizon`."""
+    market, names, expiries = (
+        claim.market,
+        claim.quoted_names,
+        _up_to(_TENORS, max(claim.known_at)),
+    )
+    for name in names:
+        smile = market.assets[name].smile
+        if isinstance(smile, Normal):
+            yield Bump(
+                "vega",
+                name,
+                None,
+                "per 0.01 of normal vol",
+                0.01,
+                0.005 * smile.vol or 1e-4,
+                partial(_move_vol, market, name, np.ones(1), np.ones(1)),
+            )
+            continue
+        for bucket, shape in _buckets(expiries):
+            yield Bump(
+                "vega",
+                name,
+                bucket,
+                "per vol point",
+                0.01,
+                1e-3 if bucket is None else 4e-4,
+                partial(_move_vol, market, name, expiries, shape),
+            )
+    for currency in currencies:
+        own = market.rates[currency].curve.times
+        pillars = np.array(
+            spread_over(
+                _up_to(own if len(own) > 1 else _TENORS[3:], horizon).tolist(), _MOST_PILLARS
+            )
+        )
+        for bucket, shape in _buckets(pillars):
+            yield Bump(
+                "rate_delta",
+                currency,
+                bucket,
+                "per bp of zero rate",
+                1e-4,
+                1e-4 if bucket is None else 2e-5,
+                partial(_move_curve, market, currency, pillars, shape),
+            )
+    spreads = {
+        "basis": (moves.move_basis, claim.projections_read),
+        "funding": (moves.move_funding, [claim.funding] if claim.funding else []),
+    }
+    for greek, (move, moved) in spreads.items():
+        for name in moved:
+            yield Bump(
+                greek, name, None, "per bp of spread", 1e-4, 1e-4, partial(move, market, name)
+            )
+    random = claim.random_rates if claim.observables else []
+    for currency in random:
+        rate_smile = market.rates[currency].smile
+        unit, per, step = (
+            ("per vol point", 0.01, 1e-3)
+            if isinstance(rate_smile, Black)
+            else ("per bp of normal vol", 1e-4, 5e-5)
+        )
+        unit = "per bp of Hull-White vol" if isinstance(rate_smile, HullWhite) else unit
+        yield Bump(
+            "rate_vega",
+            currency,
+            None,
+            unit,
+            per,
+            step,
+            partial(moves.move_rate_vol, market, currency),
+        )
+    for pair in itertools.combinations([*names, *random], 2):
+        yield Bump(
+            "correlation",
+            "/".join(pair),
+            None,
+            "per 0.01",
+            0.01,
+            5e-3,
+            partial(_move_correlation, market, pair),
+        )
+    for name in names:
+        if name in market.equity:
+            yield Bump(
+                "dividend",
+                name,
+                None,
+                "per bp of yield",
+                1e-4,
+                2e-4,
+                partial(moves.move_dividend, market, name),
+            )
+    reversions = {c: market.rates[c].mean_reversion for c in random}
+    reversions |= {
+        n: market.assets[n].mean_reversion for n in names if not market.assets[n].storable
+    }
+    for name, level in reversions.items():
+        yield Bump(
+            "mean_reversion",
+            name,
+            None,
+            "per 0.01",
+            0.01,
+            2e-3,
+            partial(_move_reversion, market, name, level),
+        )
+
+
+def aged(claim: Claim, years: float) -> Claim:
+    """The claim a little later, with the market unchanged by time to maturity."""
+
+    def earlier(time: float) -> float:
+        return round(time - years, 11) if time else 0.0
+
+    def moved(seen: Observable) -> Operand:
+        if isinstance(seen, Spot):
+            level = leaf(Spot(seen.name, earlier(seen.time)))
+            if prices := claim.assets[seen.name].prices:  # a print stays in its month
+                times = np.array([seen.time, earlier(seen.time)])
+                own, new = seasons(prices.source, prices.as_of, times).tolist()
+                return level * (own / new)
+            return level
+        if isinstance(seen, Rate):
+            return leaf(replace(seen, times=tuple(map(earlier, seen.times))))
+        accrued = (
+            claim.market.rates[seen.currency].curve.discount(years)
+            if isinstance(seen, Growth) and not seen.start
+            else 1.0
+        )
+        return leaf(type(seen)(seen.currency, *map(earlier, seen.times))) / accrued
+
+    pays, amounts = [earlier(pay) for pay in claim.pays], substitute(claim.amounts, moved)
+    if claim.funding:
+        spread = claim.market.funding[claim.funding].spread
+        gains = (spread.discounts(pays) / spread.discounts(claim.pays)).tolist()
+        amounts = [amount * gain for amount, gain in zip(amounts, gains, strict=True)]
+    return replace(claim, pays=pays, amounts=amounts)

@@ -1,0 +1,250 @@
+"""All of a trade's risk, on any engine."""
+
+import itertools
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from mfhybrid.analysis.risk.bumps import Bump, aged, other_bumps, spot_bumps
+from mfhybrid.analysis.risk.differences import Differences, combined
+from mfhybrid.analysis.risk.smoothing import WIDTH
+from mfhybrid.analysis.shocks import STICKY
+from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.claim.observables import Spot
+from mfhybrid.engines.claim.placing import place
+from mfhybrid.engines.pricing import Engine, engine_for, naming, result_of, valued, warn
+from mfhybrid.engines.result import Result, with_error
+from mfhybrid.engines.tabular import Tabular
+from mfhybrid.errors import InputError, check_choice
+from mfhybrid.market.market import Market
+from mfhybrid.market.moves import move_spot, with_sticky_strikes
+from mfhybrid.numerics import progress
+from mfhybrid.numerics.sharing import reusing
+from mfhybrid.trades.trade import Trade
+
+_DAY = 1 / 365
+_BY_BUCKET = {"vega": "vega_by_expiry", "rate_delta": "rate_delta_by_pillar"}
+_ORDER = (
+    "delta",
+    "gamma",
+    "cross_gamma",
+    "vega",
+    "rate_delta",
+    "basis",
+    "funding",
+    "rate_vega",
+    "correlation",
+    "dividend",
+    "mean_reversion",
+    "theta",
+)
+
+
+class Greek(NamedTuple):
+    """`bucket` is an expiry or a pillar in years, or None for the total."""
+
+    greek: str
+    name: str
+    bucket: float | None
+    value: float
+    error: float
+    unit: str
+
+
+@dataclass(frozen=True, eq=False)
+class Risk(Tabular):
+    """A price and its Greeks, in the trade's currency. `risk["rate_vega"]` maps names to totals."""
+
+    result: Result
+    greeks: tuple[Greek, ...]
+    method: str
+    sticky: str
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    smoothing_bias: float | None = None
+
+    def __getitem__(self, greek: str) -> dict[str, float]:
+        check_choice("the Greek", greek, _ORDER)
+        return {g.name: g.value for g in self.greeks if g.greek == greek and g.bucket is None}
+
+    @property
+    def delta(self) -> dict[str, float]:
+        return self["delta"]
+
+    @property
+    def gamma(self) -> dict[str, float]:
+        return self["gamma"]
+
+    @property
+    def vega(self) -> dict[str, float]:
+        return self["vega"]
+
+    @property
+    def theta(self) -> float:
+        return self["theta"].get("", 0.0)
+
+    def records(self) -> list[dict[str, Any]]:
+        return [greek._asdict() for greek in self.greeks]
+
+    def _nested(self, field: str) -> dict[str, Any]:
+        found: dict[str, Any] = {greek: {} for greek in (*_ORDER, *_BY_BUCKET.values())}
+        for g in self.greeks:
+            if g.bucket is None:
+                found[g.greek][g.name] = getattr(g, field)
+            elif field != "unit":
+                found[_BY_BUCKET[g.greek]].setdefault(g.name, {})[f"{g.bucket:.4g}"] = getattr(
+                    g, field
+                )
+        return found | {"theta": found["theta"].get("")}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it. `errors` and `units` mirror the Greeks."""
+        price = {
+            key: getattr(self.result, key)
+            for key in ("value", "error", "currency", "engine", "paths", "seed")
+        }
+        own = {
+            key: getattr(self, key)
+            for key in ("method", "sticky", "smoothing_bias", "notes", "warnings")
+        }
+        units = {greek: unit for greek, unit in self._nested("unit").items() if unit}
+        return (
+            price | self._nested("value") | {"errors": self._nested("error"), "units": units} | own
+        )
+
+
+def risk(
+    trade: Trade,
+    market: Market,
+    engine: str | Engine = "copula",
+    *,
+    sticky: str = "moneyness",
+    gammas: bool = True,
+    adjoint: bool = True,
+    **settings: Any,
+) -> Risk:
+    """The trade's Greeks, each with its unit and error.
+
+    `sticky` says what keeps its vol when forwards move: "moneyness" or "strike". Whatever the trade
+    observes today, such as a strike written as spot(name, 0), keeps its level. Without `adjoint`,
+    a sampled copula price is bumped and repriced like any other.
+    """
+    check_choice("sticky", sticky, STICKY)
+    chosen, started = engine_for(engine, **settings), time.perf_counter()
+
+    def claim_on(moved: Market) -> Claim:
+        moved = with_sticky_strikes(moved, market) if sticky == "strike" else moved
+        return claim.on(moved) or place(trade, moved, today=market)
+
+    with naming(trade), reusing({}), progress.task("risk") as done:
+        claim = place(trade, market)
+        priced = valued(claim, chosen)
+        result = result_of(trade, claim, priced, started)
+        differences = Differences(claim, chosen, priced, adjoint)
+        bumps = [*spot_bumps(claim, 0.01), *other_bumps(claim, *_curves(claim))]
+        greeks, warnings = list[Greek](), [*result.warnings, *differences.warnings]
+        for count, bump in enumerate(bumps):
+            done(count / (len(bumps) + 1))
+            try:
+                greeks.append(_first_order(bump, differences, claim_on))
+            except InputError as error:
+                warnings.append(
+                    f"{bump.greek} of {bump.name} is left out, because it cannot be moved either"
+                    f" way: {error}"
+                )
+        greeks += [
+            _theta(claim, differences),
+            *(_gammas(claim, differences, claim_on) if gammas else ()),
+        ]
+    size, notes, bias = trade.notional, list(result.notes), differences.smoothing_bias
+    greeks = [g._replace(value=size * g.value + 0.0, error=abs(size) * g.error) for g in greeks]
+    if bias:
+        notes.append(
+            f"jumps in the payoff are smoothed over ±{WIDTH:g} standard deviations for the Greeks."
+            f" That biases the price by {with_error(size * bias[0], abs(size) * bias[1])}."
+        )
+    notes += [
+        f"{name}: its quoted forwards stay where they are when rates move."
+        for name, e in market.equity.items()
+        if e.forwards and name in claim.assets
+    ]
+    warn(warnings := warnings + list(_unbalanced(greeks)))
+    greeks.sort(key=lambda g: _ORDER.index(g.greek))
+    return Risk(
+        result,
+        tuple(greeks),
+        differences.method,
+        sticky,
+        tuple(notes),
+        tuple(dict.fromkeys(warnings)),
+        bias and size * bias[0],
+    )
+
+
+def _unbalanced(greeks: list[Greek]) -> Iterator[str]:
+    """Totals and buckets are found apart, so their agreement checks both."""
+    for total in [g for g in greeks if g.bucket is None]:
+        parts = [g for g in greeks if g[:2] == total[:2] and g.bucket is not None]
+        added, room = (
+            sum(g.value for g in parts),
+            sum(0.01 * abs(g.value) + 4 * g.error for g in [total, *parts]),
+        )
+        if parts and abs(added - total.value) > room + 1e-12:
+            yield (
+                f"the buckets of the {total.greek} of {total.name} add up to {added:.6g}, not to"
+                f" {total.value:.6g}."
+            )
+
+
+def _curves(claim: Claim) -> tuple[list[str], float]:
+    """The currencies whose curves the trade uses, deterministic ones too, and how far out."""
+    used = [
+        claim.currency,
+        *(c for a in claim.assets.values() for c in (a.currency, a.base) if c),
+        *claim.curves_read,
+    ]
+    ends = [o.times[-1] for o in claim.observables if not isinstance(o, Spot)]
+    return list(dict.fromkeys(used)), max([*claim.pays, *ends, *claim.curves_read.values()])
+
+
+def _first_order(
+    bump: Bump, differences: Differences, claim_on: Callable[[Market], Claim]
+) -> Greek:
+    value, error = differences.slope(lambda x: claim_on(bump.move(x)), bump.step)
+    return Greek(bump.greek, bump.name, bump.bucket, bump.per * value, bump.per * error, bump.unit)
+
+
+def _theta(claim: Claim, differences: Differences) -> Greek:
+    step = min([_DAY, *(t / 500 for t in (*claim.pays, *claim.dates) if t)])
+    value, error = differences.slope(lambda years: aged(claim, years), max(step, 1e-5), sides=(1,))
+    return Greek("theta", "", None, _DAY * value, _DAY * error, "per calendar day")
+
+
+def _gammas(
+    claim: Claim, differences: Differences, claim_on: Callable[[Market], Claim]
+) -> Iterator[Greek]:
+    bumps, base, ends = (
+        spot_bumps(claim, 0.05 if differences.sampled else 0.02),
+        differences.base,
+        {},
+    )
+    for bump in bumps:
+        ends[bump] = [differences.value(claim_on(bump.move(side * bump.step))) for side in (1, -1)]
+        weight = (bump.per / bump.step) ** 2
+        figure = combined([*((weight, end) for end in ends[bump]), (-2 * weight, base)])
+        yield Greek("gamma", bump.name, None, *figure, "per unit of the level, squared")
+    for a, b in itertools.combinations(bumps, 2):
+        both = [
+            differences.value(claim_on(move_spot(a.move(side * a.step), b.name, side * b.step)))
+            for side in (1, -1)
+        ]
+        weight = a.per * b.per / (2 * a.step * b.step)
+        figure = combined(
+            [
+                *((weight, v) for v in both),
+                *((-weight, v) for v in ends[a] + ends[b]),
+                (2 * weight, base),
+            ]
+        )
+        yield Greek("cross_gamma", f"{a.name}/{b.name}", None, *figure, "per unit of each level")

@@ -1,0 +1,1 @@
+"""From an asset's option prices and deltas to vols and parametric smiles."""

@@ -1,0 +1,1 @@
+"""Curves through par quotes, or fitted to them."""

@@ -1,0 +1,1 @@
+"""Arbitrage-free smiles through quotes, as mixtures."""

@@ -1,0 +1,135 @@
+"""Arbitrage-free smiles through a set of quotes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mfhybrid.calibration.mixtures.mixture_fit import fit_mixture
+from mfhybrid.calibration.quotes import Quotes
+from mfhybrid.calibration.rates.cap_strip import Quoting
+from mfhybrid.market.formulas import implied_deviation
+from mfhybrid.market.marginal import Marginal
+from mfhybrid.market.smiles.base import Smile
+from mfhybrid.market.smiles.flat import Black, Normal
+from mfhybrid.market.smiles.mixture import Mixture
+from mfhybrid.market.smiles.quoted import ModelSlice, QuotedCube, QuotedSurface, RateSlice
+from mfhybrid.numerics import progress
+from mfhybrid.numerics.arrays import Array
+
+
+def fit_surface(
+    quotes: Sequence[Quotes], calendar: bool = True, notes: Sequence[str] = ()
+) -> QuotedSurface:
+    """An asset's smile. Without `calendar` the expiries are unrelated, as a commodity's are."""
+    mixtures: list[Mixture] = []
+    for one in quotes:
+        mixtures.append(fit_mixture(one, mixtures[-1] if calendar and mixtures else None))
+        progress.report("fitting smiles", len(mixtures) / len(quotes))
+    vols = [
+        one.implied(mixture.options(one.x)) for one, mixture in zip(quotes, mixtures, strict=True)
+    ]
+    summary = fit_summary("the arbitrage-free fit", quotes, vols)
+    return QuotedSurface([one.expiry for one in quotes], mixtures, (*notes, summary))
+
+
+def fit_summary(subject: str, quotes: Sequence[Quotes], vols: Sequence[Array]) -> str:
+    """How far the fitted `vols` are from the quotes, in a sentence."""
+    misses = np.concatenate([fitted - one.vols for one, fitted in zip(quotes, vols, strict=True)])
+    unit = "vol bp" if quotes[0].log else "normal-vol bp"
+    distance = (
+        f"{1e4 * np.sqrt(np.mean(misses**2)):.1f} {unit} (root mean square; worst"
+        f" {1e4 * np.abs(misses).max():.1f})"
+    )
+    if spreads := sum(int(one.has_spread.sum()) for one in quotes):
+        inside = sum(one.inside(fitted) for one, fitted in zip(quotes, vols, strict=True))
+        return (
+            f"{subject} is inside bid and ask for {inside:,} of {spreads:,} quotes, and misses the"
+            f" mids by {distance}."
+        )
+    return f"{subject} misses the {len(misses):,} quotes by {distance}."
+
+
+def fit_cube(
+    quotes: Sequence[Quotes], quoting: Quoting, beta: float | None = None, notes: Sequence[str] = ()
+) -> QuotedCube:
+    """A rate smile. Each slice is SABR if `beta` is given, else a mixture, or flat if it has one quote.
+
+    Options on different expiries have different underlyings, so no calendar binds.
+    """
+    smiles = [one for one in quotes if len(one.x) > 1]
+    filled = [one if len(one.x) > 1 else _with_neighbours_smile(one, smiles) for one in quotes]
+    if borrowed := sorted(
+        {one.expiry for one, given in zip(filled, quotes, strict=True) if one is not given}
+    ):
+        notes = [
+            *notes,
+            (
+                "expiries with one strike take the shape of the nearest smile:"
+                f" {', '.join(f'{t:.4g}' for t in borrowed[:8])}."
+            ),
+        ]
+    quotes = filled
+    if beta is None and any(len(one.x) == 1 for one in quotes):
+        notes = [
+            *notes,
+            (
+                f"where one strike is quoted, the {'normal' if quoting.normal else 'Black'} vol is"
+                " flat in the strike."
+            ),
+        ]
+    return QuotedCube(_LazySlices(quotes, quoting, beta), tuple(notes))
+
+
+def _with_neighbours_smile(one: Quotes, smiles: Sequence[Quotes]) -> Quotes:
+    if not smiles:
+        return one
+    near = min(
+        smiles, key=lambda other: (abs(other.tenor - one.tenor), abs(other.expiry - one.expiry))
+    )
+    vols = near.vols * one.vols[0] / np.interp(one.x[0], near.x, near.vols)
+    return replace(one, x=near.x, vols=vols, bid=near.bid, ask=near.ask)
+
+
+class _LazySlices(Mapping[tuple[float, float], RateSlice]):
+    """Fits a slice when it is first needed: a trade uses few of a cube's hundreds."""
+
+    def __init__(self, quotes: Sequence[Quotes], quoting: Quoting, beta: float | None) -> None:
+        self._quoting, self._beta = quoting, beta
+        self._quotes = {(one.expiry, one.tenor): one for one in quotes}
+        self._fitted: dict[tuple[float, float], RateSlice] = {}
+
+    def __getitem__(self, key: tuple[float, float]) -> RateSlice:
+        if key not in self._fitted:
+            quotes = self._quotes[key]
+            law = self._law(quotes)
+            misses = quotes.fitted(Marginal(quotes.forward, law.table, log=False)) - quotes.vols
+            self._fitted[key] = RateSlice(
+                law, float(np.sqrt(np.mean(misses**2))), float(np.abs(misses).max())
+            )
+        return self._fitted[key]
+
+    def _law(self, quotes: Quotes) -> Mixture | ModelSlice:
+        shift, smile = self._quoting.shift, Smile()
+        if self._beta is not None:
+            from mfhybrid.calibration.rates.rate_fits import (
+                fit_sabr,  # its optimiser is slow to import
+            )
+
+            smile = fit_sabr(quotes, self._beta, shift)
+        elif len(quotes.x) > 1:
+            return fit_mixture(quotes)
+        elif self._quoting.normal:
+            smile = Normal(float(quotes.vols[0]))
+        else:
+            deviation = implied_deviation(
+                quotes.prices(quotes.vols), quotes.forward + shift, quotes.strikes + shift
+            )
+            smile = Black(float(deviation[0]) / quotes.expiry**0.5, shift)
+        return ModelSlice(smile, quotes.expiry, quotes.forward)
+
+    def __iter__(self) -> Iterator[tuple[float, float]]:
+        return iter(self._quotes)
+
+    def __len__(self) -> int:
+        return len(self._quotes)

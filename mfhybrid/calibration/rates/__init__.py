@@ -1,0 +1,1 @@
+"""From cap and swaption quotes to rate smiles."""

@@ -1,0 +1,100 @@
+"""`mfhybrid estimate`."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from mfhybrid.cli import options
+from mfhybrid.cli.terminal import print_json, print_remarks, print_table, say
+from mfhybrid.errors import InputError, check_choice
+
+PerSeries = Annotated[
+    list[str] | None,
+    Option(metavar="[NAME=]VALUE", help="As in a market file, for one series or all."),
+]
+
+
+def estimate(
+    series: Annotated[
+        list[str],
+        Argument(metavar="NAME=FILE...", help="Histories. A currency's name means its rate."),
+    ],
+    spacing: Annotated[str, Option(help="daily or weekly.")] = "daily",
+    kind: Annotated[
+        str, Option(help="The table's: instantaneous (Pearson) or spearman.")
+    ] = "instantaneous",
+    market: Annotated[
+        Path | None, Option(help="A market, to check names and which way FX pairs run.")
+    ] = None,
+    rate: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Another series that is a rate.")
+    ] = None,
+    unit: PerSeries = None,
+    column: PerSeries = None,
+    sheet: PerSeries = None,
+    date_order: PerSeries = None,
+    decimal: PerSeries = None,
+    nearest: Annotated[bool, Option("--nearest", help="Write the nearest valid matrix.")] = False,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="Also write the table here.")
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """Estimate vols, correlations and mean reversion from histories."""
+    import mfhybrid as mf
+    from mfhybrid.calibration.history import estimate_history
+    from mfhybrid.files.atomic import check_output, write_atomically
+    from mfhybrid.files.markets.market_schema import FileSchema, Reading
+    from mfhybrid.files.quotes.histories import read_series
+    from mfhybrid.files.toml import validated
+    from mfhybrid.report.tables.history import correlation_toml, history_records, history_tables
+
+    check_choice("--kind", kind, ("instantaneous", "spearman"))
+    files: dict[str, dict[str, Any]] = {}
+    for entry in series:
+        name, _, file = (
+            entry.partition("=")
+            if "=" in entry and not Path(entry).exists()
+            else (re.split(r"[\W_]", Path(entry).stem)[0].upper(), "", entry)
+        )
+        if files.setdefault(name, {"file": file})["file"] != file:
+            raise InputError(f'two series are named "{name}". Write each as NAME=FILE.')
+    for key, entries in {
+        "unit": unit,
+        "column": column,
+        "sheet": sheet,
+        "date_order": date_order,
+        "decimal": decimal,
+    }.items():
+        for name, _, value in (entry.rpartition("=") for entry in entries or ()):
+            for one in [name] if name else files:
+                check_choice(f"the series of --{key}", one, files)
+                files[one][key] = value
+    reading, loaded = (
+        Reading(Path("_"), None, [market] if market else []),
+        mf.load_market(market) if market else None,
+    )
+    read = [
+        read_series(name, reading.source(validated(FileSchema, keys)), loaded, rate or ())
+        for name, keys in files.items()
+    ]
+    histories, notes = [one for one, _ in read], [note for _, said in read for note in said]
+    found = estimate_history(histories, spacing, kind == "spearman")
+    table = correlation_toml(found, kind, nearest)
+    if output:
+        check_output(output, reading.files)
+        write_atomically(output, table)
+    if json:
+        print_json(
+            history_records(found, histories)
+            | {"notes": notes, "warnings": found.warnings, "toml": table}
+        )
+        return
+    for shown in history_tables(found, histories):
+        print_table(*shown)
+    say()
+    print_remarks(notes, found.warnings)
+    for line in ["", *table.splitlines()]:
+        say(line)

@@ -1,0 +1,48 @@
+"""`mfhybrid report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from mfhybrid.cli import options
+from mfhybrid.cli.terminal import print_remarks, say
+
+
+def report(
+    market: options.MarketFile,
+    trade: options.TradeFile,
+    output: Annotated[Path, Option("--output", "-o", help="The HTML page to write.")] = Path(
+        "report.html"
+    ),
+    pair: Annotated[
+        tuple[str, str] | None,
+        Option(metavar="NAME NAME", help="Add bounds for this pair's correlation."),
+    ] = None,
+    ends: Annotated[
+        tuple[float, float] | None, Option("--range", metavar="LOW HIGH", help="Where it may move.")
+    ] = None,
+    dynamics: options.Dynamics = None,
+    paths: options.Paths = None,
+    seed: options.Seed = None,
+    threads: options.Threads = None,
+) -> None:
+    """Write one self-contained page with the price, its checks, its risk and its assumptions."""
+    import mfhybrid as mf
+    from mfhybrid.report.tables.prices import headline
+
+    loaded, fitted = mf.load_trade(trade), options.market_for_writing(market, [trade], other=output)
+    result = mf.save_report(
+        loaded,
+        fitted,
+        output,
+        pair=pair,
+        range=ends,
+        dynamics=dynamics,
+        paths=paths,
+        seed=seed or 0,
+        threads=threads,
+    )
+    say(headline(result)[0])
+    print_remarks((), result.warnings)
+    say(f"Wrote {output}.")

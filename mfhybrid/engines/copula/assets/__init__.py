@@ -1,0 +1,1 @@
+"""Each asset's quantile maps, with the convexity and martingale corrections."""

@@ -1,0 +1,65 @@
+"""Drivers whose scores have given correlations on the trade's last observation date."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from mfhybrid.engines.copula.drivers import Drivers
+from mfhybrid.errors import InputError
+from mfhybrid.market.correlation import least_eigenvalue
+from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.kernels.matrices import correlation_of
+from mfhybrid.numerics.random.gaussian_chain import GaussianChain
+
+Fit = TypeVar("Fit")
+
+
+def match_terminal(
+    comonotone: Drivers, target: Array, step: int, fit: Callable[[Drivers], tuple[Fit, Array]]
+) -> tuple[Drivers, Fit, list[str]]:
+    """Find the Brownian correlations that give `target`, from drivers built with all of them 1.
+
+    Without carry the covariance is linear in them. `fit` returns the scales of the martingale
+    correction, which move the scores' correlations in turn, so the two are iterated.
+    """
+    n, scales = len(target), np.ones(comonotone.chain.noises.shape[:2])
+    owner = [
+        k if k < n else int(np.flatnonzero(comonotone.drift[k])[0])
+        for k in range(len(comonotone.names))
+    ]
+    for _ in range(12):
+        for source in (comonotone, _within_steps(comonotone)):
+            overlap = correlation_of(source.scaled(scales).chain.covariances[step])[:n, :n]
+            brownian = target / overlap
+            if (least := least_eigenvalue(brownian)) > -1e-9:
+                break
+        # Out of reach: go as far towards the target as a valid matrix allows.
+        reach = 1 / (1 - min(least, 0.0))
+        brownian = reach * brownian + (1 - reach) * np.eye(n)
+        chain = source.chain
+        noises = chain.noises * brownian[np.ix_(owner, owner)]
+        drivers = replace(source, chain=GaussianChain(chain.times, chain.transitions, noises))
+        fitted, found = fit(drivers)
+        settled, scales = np.abs(found / scales - 1).max() < 1e-5, found
+        if settled:
+            break
+    if reach < 0.98:
+        raise InputError(
+            "the scores cannot be as strongly correlated on the last date as the market says,"
+            " because their vols differ too much over time. Lower the correlations, or use kind ="
+            ' "instantaneous".'
+        )
+    short = f"on these dates the scores reach only {reach:.2%} of the market's correlations."
+    return drivers, fitted, [short] if reach < 1 - 1e-6 else []
+
+
+def _within_steps(drivers: Drivers) -> Drivers:
+    """The drivers with perfectly correlated steps, which reach higher than Brownian motions can."""
+    chain = drivers.chain
+    if any(name.startswith("∫") for name in drivers.names):
+        return drivers
+    deviations = np.sqrt(np.einsum("jkk->jk", chain.noises))
+    noises = deviations[:, :, None] * deviations[:, None, :]
+    return replace(drivers, chain=GaussianChain(chain.times, chain.transitions, noises))

@@ -1,0 +1,1 @@
+"""Bass martingale steps between an asset's dates, and the checks on them."""

@@ -1,0 +1,1 @@
+"""The Markov-functional numeraire, the rates that fix it, and the paper's shortcuts."""

@@ -1,0 +1,150 @@
+"""Step 3: the Markov-functional numeraire (eq 56-68), built backwards from its maturity."""
+
+import bisect
+from dataclasses import dataclass
+
+import numpy as np
+
+from mfhybrid.engines.claim.observables import Rate
+from mfhybrid.engines.copula.timeline import Timeline
+from mfhybrid.errors import InputError
+from mfhybrid.market.marginal import Marginal
+from mfhybrid.market.underlyings import Rates
+from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.quadrature.hermite import log_smoothed
+from mfhybrid.numerics.quadrature.normal import MASSES, POINTS, reweighted_scores
+from mfhybrid.numerics.tables.table import SCORES, Table
+
+CURVE_TOLERANCE = 1e-6
+_HOPELESS = 1e-2
+_LEAST_GROWTH = 0.02  # of cash over a swap's life, which a normal smile's far tail could undercut
+_FAR = np.abs(POINTS) > 6.5  # scores that sampling never reaches
+
+
+@dataclass(frozen=True, eq=False)
+class CalibratedRate:
+    """The rate that fixes the numeraire on one date, with its smile and its map."""
+
+    rate: Rate
+    smile: Marginal
+    values: Array
+
+
+class Numeraire:
+    """ln(1/N) on each date as a function of the rate score, N being the last date's zero bond.
+
+    `observed` gives the rate whose smile is repriced on a step. Other steps use the coterminal
+    swap. `deviations` are those of the rate driver.
+    """
+
+    note: str | None = None
+
+    def __init__(
+        self,
+        rates: Rates,
+        timeline: Timeline,
+        deviations: Array,
+        observed: dict[int, Rate],
+        currency: str,
+    ) -> None:
+        self.rates, self.timeline, self.currency = rates, timeline, currency
+        self._deviations = deviations
+        self._discounts = rates.curve.discounts(timeline.times)
+        self.last = len(timeline.times) - 1
+        self._bonds = {(self.last, self.last): Table(np.zeros_like(SCORES))}
+        self._coterminal: dict[int, Table] = {}
+        self.calibrated: dict[int, CalibratedRate] = {}
+        self.curve_miss = 0.0
+        with np.errstate(all="ignore"):
+            for step in range(self.last - 1, -1, -1):
+                self._calibrate(step, observed.get(step))
+
+    def correlation(self, early: int, late: int) -> float:
+        times = self.timeline.times
+        kept = np.exp(-self.rates.mean_reversion * (times[late] - times[early]))
+        return min(float(kept * self._deviations[early] / self._deviations[late]), 1.0)
+
+    def deflator(self, step: int) -> Table:
+        """ln(1/N)."""
+        return self._bonds[step, step]
+
+    def bond(self, step: int, maturity: int) -> Table:
+        """ln(P(step, maturity) / N) = ln E[1/N at maturity | score at step]."""
+        if maturity == self.last:
+            return self.deflator(self.last)
+        if (step, maturity) not in self._bonds:
+            values = log_smoothed(self.deflator(maturity), self.correlation(step, maturity))
+            self._bonds[step, maturity] = self._on_curve(values, maturity)
+        return self._bonds[step, maturity]
+
+    def annuity(self, rate: Rate) -> Array:
+        """The rate's annuity over N."""
+        first, *payments = (self.timeline.step[time] for time in rate.times)
+        bonds = np.exp([self.bond(first, payment).values for payment in payments])
+        return np.asarray(np.array(rate.accruals) @ bonds)
+
+    def rate(self, rate: Rate) -> Array:
+        """A term or swap rate on the score grid."""
+        first, end = self.timeline.step[rate.time], self.timeline.step[rate.times[-1]]
+        if self.calibrated[first].rate == rate:
+            return self.calibrated[first].values
+        floating = np.exp(self.deflator(first).values) - np.exp(self.bond(first, end).values)
+        return np.asarray(floating / self.annuity(rate) + rate.spread)
+
+    def smile_of(self, rate: Rate) -> Marginal:
+        assert self.rates.smile is not None
+        steps = [self.timeline.step[time] for time in rate.times]
+        swap = rate.swap(self._discounts[steps])
+        return self.rates.smile.rate_marginal(swap, self.rates.mean_reversion)
+
+    def _coterminal_rate(self, step: int) -> Rate:
+        payments = [step, *(anchor for anchor in self.timeline.anchors if anchor > step)]
+        return Rate(self.currency, tuple(self.timeline.times[payments].tolist()))
+
+    def _coterminal_annuity(self, step: int) -> Table:
+        """ln(annuity / N) of the swap that pays on the later anchors (eq 63)."""
+        anchors, times = self.timeline.anchors, self.timeline.times
+        later = anchors[bisect.bisect_right(anchors, step) :]
+        for start, end in reversed(list(zip([step, *later], later, strict=False))):
+            if start not in self._coterminal:
+                logs = np.log(times[end] - times[start]) + self.bond(start, end).values
+                if end != self.last:
+                    rest = log_smoothed(self._coterminal[end], self.correlation(start, end))
+                    logs = np.logaddexp(logs, rest)
+                self._coterminal[start] = Table(logs)
+        return self._coterminal[step]
+
+    def _calibrate(self, step: int, rate: Rate | None) -> None:
+        coterminal = self._coterminal_rate(step)
+        if rate is None or rate == coterminal:
+            rate, annuity = coterminal, self._coterminal_annuity(step)
+        else:
+            annuity = Table(np.log(self.annuity(rate)))
+        smile = self.smile_of(rate)
+        values = smile.levels(reweighted_scores(annuity))  # eq 58-60
+        end = self.bond(step, self.timeline.step[rate.times[-1]]).values
+        accrued = np.exp(annuity.values - end)
+        growth = 1 + (values - rate.spread) * accrued  # eq 66
+        growth = np.where(
+            growth > _LEAST_GROWTH, growth, _LEAST_GROWTH**2 / (2 * _LEAST_GROWTH - growth)
+        )
+        deflator = self._bonds[step, step] = self._on_curve(end + np.log(growth), step)
+        self.calibrated[step] = CalibratedRate(
+            rate, smile, np.expm1(deflator.values - end) / accrued + rate.spread
+        )
+
+    def _on_curve(self, logs: Array, maturity: int) -> Table:
+        """The table of a deflated bond, rescaled to reprice the curve. The miss is remembered."""
+        masses = np.exp(Table(logs)(POINTS)) * MASSES
+        total = masses.sum()
+        ratio = total * self._discounts[-1] / self._discounts[maturity]
+        miss = max(abs(ratio - 1), masses[_FAR].sum() / total)
+        if not miss < _HOPELESS:
+            raise InputError(
+                "no model on these dates can reprice the curve at time"
+                f" {self.timeline.times[maturity]:.4g}: the smile's tails are too heavy for a"
+                f" horizon of {self.timeline.times[-1]:.4g} years, as a lognormal one's can be. Use"
+                ' a larger shift, or model = "normal".'
+            )
+        self.curve_miss = max(self.curve_miss, float(miss))
+        return Table(logs - np.log(ratio))

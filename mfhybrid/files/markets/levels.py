@@ -1,0 +1,105 @@
+"""Levels by date in a market file: forwards and past fixings."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from mfhybrid.dates.times import Time
+from mfhybrid.errors import InputError, located
+from mfhybrid.files.markets.market_schema import FileSchema, ForwardsSchema, Reading
+from mfhybrid.files.tabular.data_table import Column, DataTable, Source, parse_time, read_table
+from mfhybrid.files.tabular.dates import parse_month
+from mfhybrid.files.tabular.headers import TIME_COLUMNS, read_header
+from mfhybrid.files.toml import Number, Schema, validated
+from mfhybrid.market.underlyings import Forwards
+
+PLAUSIBLE_RATE = 0.25
+_LEVEL_COLUMNS = ("forward", "value", "adjclose", "price", "rate")
+
+
+def read_levels(source: Source) -> tuple[DataTable, Column, Column]:
+    """A table of levels by date, with its time column and its level column."""
+
+    def fits(names: Sequence[str]) -> bool:
+        named = source.column is not None and read_header(source.column)[0] in names
+        return named or any(name in names for name in TIME_COLUMNS)
+
+    table = read_table(source, fits, "a date column and a column of levels")
+    timed = [name for name in TIME_COLUMNS if table.has(name)]
+    time = table.index(timed[0]) if timed else 0
+    others = [i for i, name in enumerate(table.names) if name and i != time]
+    known = [name for name in _LEVEL_COLUMNS if table.has(name)]
+    if not (source.column or known or len(others) == 1):
+        headings = ", ".join(str(table.header[i]) for i in others[:12])
+        raise InputError(
+            f'several columns could hold the levels: {headings}. Name one with column = "…".'
+        )
+    return table, time, source.column or (known[0] if known else others[0])
+
+
+def read_forwards(spec: ForwardsSchema, reading: Reading) -> Forwards:
+    times, values = spec.times or spec.dates, spec.values or spec.forwards
+    if sum(form is not None for form in (spec.flat, values, spec.file)) != 1 or bool(times) != bool(
+        values
+    ):
+        raise InputError(
+            "forwards must be one of { flat }, { times, values }, { dates, values } or { file }."
+        )
+    if spec.flat is not None:
+        return Forwards([0.0, 100.0], [spec.flat] * 2)
+    if times and values:
+        with located("forwards."):
+            return Forwards(reading.years(times), values, spec.notes)
+    with located(f"forwards: {spec.file}: "):
+        table, time, level = read_levels(reading.source(spec))
+        years, levels = table.times(time, reading.as_of), table.numbers(level)
+        keep = table.complete(years, levels)
+        if expired := int((years < 0).sum()):
+            table.notes.append(f"forwards left out as expired: {expired}.")
+        keep &= years >= 0
+        return Forwards(years[keep], levels[keep], tuple(table.notes))
+
+
+class _Fixing(Schema):
+    level: Number
+
+
+def read_fixings(
+    entries: dict[str, Any], reading: Reading, is_rate: bool, monthly: bool
+) -> dict[Time, float]:
+    """Fixings from a file, then those written in the table itself, which take precedence.
+
+    `monthly` prints may be dated by their month alone.
+    """
+    fixings: dict[Time, float] = {}
+    spec = validated(FileSchema, {k: v for k, v in entries.items() if k in FileSchema.model_fields})
+    if spec.file:
+        with located(f"{spec.file}: "):
+            table, column, level = read_levels(reading.source(spec))
+            if monthly:
+                at = table.index(column)
+                for _, cells in table.rows:
+                    cells[at : at + 1] = [parse_month(cell) or cell for cell in cells[at : at + 1]]
+            levels = table.decimals(level, PLAUSIBLE_RATE) if is_rate else table.numbers(level)
+            for row, (time, value) in enumerate(
+                zip(table.dates_or_years(column), levels.tolist(), strict=True)
+            ):
+                if (
+                    time is not None
+                    and not math.isnan(value)
+                    and fixings.setdefault(time, value) != value
+                ):
+                    raise table.fault(row, column, "has two different levels.")
+    for key, value in entries.items():
+        if key not in FileSchema.model_fields:
+            time = parse_month(key) if monthly else None
+            if time is None and "/" not in key and key.count(".") < 2:
+                time = parse_time(key)
+            if time is None:
+                raise InputError(
+                    f'"{key}" is not a known key. Write a fixing as 2025-12-15 = 98.2, or give a'
+                    " file."
+                )
+            with located(f"{key}: "):
+                fixings[time] = validated(_Fixing, {"level": value}).level
+    return fixings

@@ -1,0 +1,106 @@
+"""Reading a market file."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mfhybrid.dates.indices import OVERNIGHT, convention
+from mfhybrid.dates.times import Time
+from mfhybrid.errors import InputError, located, suggestion
+from mfhybrid.files.markets.levels import read_fixings, read_forwards
+from mfhybrid.files.markets.market_schema import (
+    CommoditySchema,
+    EquitySchema,
+    InflationSchema,
+    MarketSchema,
+    Reading,
+)
+from mfhybrid.files.markets.rate_tables import read_rate_tables
+from mfhybrid.files.markets.smiles import with_smile
+from mfhybrid.files.toml import read_toml, validated
+from mfhybrid.market.correlation import Correlation
+from mfhybrid.market.market import Market
+from mfhybrid.market.smiles.flat import Black
+from mfhybrid.market.underlyings import FX, Commodity, Equity, Inflation
+
+# Quotes are fitted against forwards, so each asset is first built without its smile.
+_PENDING = Black(0.0)
+
+
+def load_market(path: str | os.PathLike[str]) -> Market:
+    """Read a market file and the tables that it names, and fit its smiles."""
+    return read_market(Path(path))[0]
+
+
+def read_market(path: Path) -> tuple[Market, Reading]:
+    """The market, and what was read on the way."""
+    with located(f"{path}: "):
+        data = read_toml(path)
+        if "flows" in data or "product" in data:
+            raise InputError(
+                "this is a trade, but a market is needed here. The market comes first."
+            )
+        spec = validated(MarketSchema, data)
+        reading = Reading(path, spec.as_of, [path])
+        rates, tables = read_rate_tables(spec, reading), dict[str, Any]()
+        for kind in ("equity", "fx", "commodity", "inflation"):
+            tables[kind] = {}
+            for name, entry in getattr(spec, kind).items():
+                with located(f"{kind}.{name}."):
+                    tables[kind][name] = _asset(entry, reading)
+        with located("correlation."):
+            correlation = Correlation(spec.correlation.pairs, spec.correlation.kind)
+        bare = replace(rates, correlation=correlation, **tables)
+        bare = replace(bare, fixings=_fixings(spec, bare, reading))
+        for name, asset in bare.assets.items():
+            if not asset.inverted:
+                with located(f"{asset.kind}.{name}."):
+                    entry = getattr(spec, asset.kind)[name]
+                    imply = asset.kind == "equity" and entry.model_fields_set == {
+                        "currency",
+                        "spot",
+                        "smile",
+                    }
+                    tables[asset.kind][name] = with_smile(entry.smile, asset, reading, imply)
+        return replace(bare, **tables), reading
+
+
+def _asset(entry: Any, reading: Reading) -> Equity | FX | Commodity:
+    forwards = read_forwards(entry.forwards, reading) if entry.forwards else None
+    if isinstance(entry, EquitySchema):
+        times = reading.years([time for time, _ in entry.dividends])
+        dividends = [
+            (time, amount) for time, (_, amount) in zip(times, entry.dividends, strict=True)
+        ]
+        return Equity(
+            entry.currency, entry.spot, _PENDING, entry.dividend_yield or 0.0, dividends, forwards
+        )
+    if isinstance(entry, CommoditySchema):
+        assert forwards is not None
+        terms = entry.currency, forwards, _PENDING, entry.mean_reversion, entry.spot
+        if isinstance(entry, InflationSchema):
+            return Inflation(*terms, entry.seasonality)
+        return Commodity(*terms)
+    return FX(entry.spot, _PENDING, forwards)
+
+
+def _fixings(spec: MarketSchema, market: Market, reading: Reading) -> dict[str, dict[Time, float]]:
+    fixings = {}
+    for name, entries in spec.fixings.items():
+        with located(f"fixings.{name}: "):
+            is_level = name in market.assets or {name[:3], name[3:]} <= set(market.rates)
+            if not (is_level or name.split(" ")[0] in market.rates):
+                _check_index(name, market)
+            fixings[name] = read_fixings(entries, reading, not is_level, name in market.inflation)
+    return fixings
+
+
+def _check_index(name: str, market: Market) -> None:
+    try:
+        convention(name, market.stated)
+    except InputError:
+        known = [*market.names, *market.index, *OVERNIGHT]
+        raise InputError(
+            f'"{name}" is not in the market, and is no known index. {suggestion(name, known)}'
+        ) from None

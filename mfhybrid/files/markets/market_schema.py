@@ -1,0 +1,146 @@
+"""The tables and keys of a market file."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from mfhybrid.calibration.curves.bootstrap import ParQuote
+from mfhybrid.calibration.quotes import Quotes
+from mfhybrid.dates.indices import Stated
+from mfhybrid.dates.times import Time, year_fraction
+from mfhybrid.files.tabular.data_table import Source
+from mfhybrid.files.toml import Date, Lower, Number, Period, Schema, When
+
+
+class FileSchema(Schema):
+    """A file, and how to read it."""
+
+    file: str | None = None
+    sheet: str | None = None
+    column: str | None = None
+    unit: Annotated[Literal["decimal", "percent", "%", "bp"] | None, Lower] = None
+    date_order: Annotated[Literal["dmy", "mdy"] | None, Lower] = None
+    decimal: Literal[".", ","] | None = None
+
+
+class CurveSchema(FileSchema):
+    flat: Number | None = None
+    times: list[When] | None = None
+    dates: list[When] | None = None
+    zero_rates: list[Number] | None = None
+    discounts: list[Number] | None = None
+    rates: list[Number] | None = None
+    instrument: Annotated[Literal["swap", "ois", "deposit", "treasury", "zero"] | None, Lower] = (
+        None
+    )
+    index: str | None = None
+    day_count: str | None = None
+    period: Period | None = None
+    settlement_days: Annotated[int, Field(ge=0, le=10)] | None = None
+    calendar: str | None = None
+    fit: Annotated[Literal["nelson-siegel-svensson", "nss"] | None, Lower] = None
+    notes: tuple[str, ...] = ()
+
+
+class ForwardsSchema(FileSchema):
+    flat: Number | None = None
+    times: list[When] | None = None
+    dates: list[When] | None = None
+    values: list[Number] | None = None
+    forwards: list[Number] | None = None
+    notes: tuple[str, ...] = ()
+
+
+class RatesSchema(Schema):
+    curve: CurveSchema
+    smile: dict[str, Any] | None = None
+    mean_reversion: Number | None = None
+
+
+class EquitySchema(Schema):
+    currency: str
+    spot: Number
+    smile: dict[str, Any]
+    dividend_yield: Number | None = None
+    dividends: list[tuple[When, Number]] = Field(default_factory=list)
+    forwards: ForwardsSchema | None = None
+
+
+class FXSchema(Schema):
+    spot: Number
+    forwards: ForwardsSchema | None = None
+    smile: dict[str, Any]
+
+
+class CommoditySchema(Schema):
+    currency: str
+    forwards: ForwardsSchema
+    smile: dict[str, Any]
+    mean_reversion: Number = 0.0
+    spot: Number | None = None
+
+
+class InflationSchema(CommoditySchema):
+    seasonality: tuple[Number, ...] = ()
+
+
+class IndexSchema(Schema):
+    curve: CurveSchema | None = None
+    currency: str | None = None
+    day_count: str | None = None
+    calendar: str | None = None
+    holidays: tuple[Date, ...] = ()
+    fixing_days: int | None = None
+    roll: str | None = None
+    end_of_month: bool | None = None
+    period: Period | None = None
+    floating: str | None = None
+
+
+class FundingSchema(Schema):
+    currency: str
+    spread: Annotated[
+        CurveSchema, BeforeValidator(lambda x: x if isinstance(x, dict) else {"flat": x})
+    ]
+
+
+class CorrelationSchema(Schema):
+    kind: Annotated[Literal["instantaneous", "copula", "spearman"], Lower] = "instantaneous"
+    pairs: list[tuple[str, str, Number]] = Field(default_factory=list)
+
+
+class MarketSchema(Schema):
+    as_of: Date | None = None
+    rates: dict[str, RatesSchema]
+    equity: dict[str, EquitySchema] = Field(default_factory=dict)
+    fx: dict[str, FXSchema] = Field(default_factory=dict)
+    commodity: dict[str, CommoditySchema] = Field(default_factory=dict)
+    inflation: dict[str, InflationSchema] = Field(default_factory=dict)
+    index: dict[str, IndexSchema] = Field(default_factory=dict)
+    funding: dict[str, FundingSchema] = Field(default_factory=dict)
+    correlation: CorrelationSchema = Field(default_factory=CorrelationSchema)
+    fixings: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+
+@dataclass(eq=False)
+class Reading:
+    """One market file being read: where it is, its date, and what has been read through it."""
+
+    path: Path
+    as_of: dt.date | None
+    files: list[Path] = field(default_factory=list)
+    quotes: dict[str, list[Quotes]] = field(default_factory=dict)
+    par_quotes: dict[str, list[ParQuote]] = field(default_factory=dict)
+    stated: Stated = field(default_factory=dict)
+
+    def years(self, times: list[Time]) -> list[float]:
+        return [year_fraction(time, self.as_of) for time in times]
+
+    def source(self, spec: FileSchema) -> Source:
+        path = self.path.parent / (spec.file or "").replace("\\", "/")
+        self.files.append(path)
+        unit = "percent" if spec.unit == "%" else spec.unit
+        return Source(path, spec.sheet, spec.column, unit, spec.date_order, spec.decimal)

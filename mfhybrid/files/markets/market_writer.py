@@ -1,0 +1,49 @@
+"""Writing a market as one self-contained file."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from mfhybrid.files.atomic import write_atomically
+from mfhybrid.files.markets.saved_smiles import smile_table
+from mfhybrid.files.toml import FORMAT
+from mfhybrid.market.curves import Curve
+from mfhybrid.market.market import Market
+from mfhybrid.market.smiles.base import Smile
+from mfhybrid.market.underlyings import Forwards
+
+
+def save_market(market: Market, path: str | os.PathLike[str]) -> None:
+    """Write `market` with its fitted curves and smiles. It loads at once, and gives the same prices."""
+    data: dict[str, Any] = {"format": FORMAT, "as_of": market.as_of}
+    for kind in ("rates", "equity", "fx", "commodity", "inflation", "index", "funding"):
+        data[kind] = {name: _plain(vars(entry)) for name, entry in getattr(market, kind).items()}
+    data["correlation"] = _plain(
+        {"kind": market.correlation.kind, "pairs": market.correlation.pairs}
+    )
+    data["fixings"] = {
+        name: {str(time): float(level) for time, level in levels.items()}
+        for name, levels in market.fixings.items()
+    }
+    write_atomically(
+        Path(path), tomli_w.dumps({key: value for key, value in data.items() if value}, indent=1)
+    )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Smile):
+        return smile_table(value)
+    if isinstance(value, Curve):
+        return _plain({"times": value.times, "zero_rates": value.zero_rates, "notes": value.notes})
+    if isinstance(value, Forwards):
+        return _plain(vars(value))
+    if isinstance(value, dict):
+        return {
+            key: found for key, item in value.items() if (found := _plain(item)) not in (None, [])
+        }
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

@@ -1,0 +1,101 @@
+"""The smile of each underlying in a market file: by its parameters, or fitted to a file."""
+
+from dataclasses import replace
+from typing import Any
+
+from mfhybrid.calibration.mixtures.quoted_smiles import fit_cube, fit_surface
+from mfhybrid.calibration.rates.quoted_rates import QuotedRates
+from mfhybrid.errors import InputError, check_choice, located
+from mfhybrid.files.markets.market_schema import RatesSchema, Reading
+from mfhybrid.files.markets.saved_smiles import saved_cube, saved_surface
+from mfhybrid.files.markets.smile_schema import (
+    AssetQuotesSchema,
+    RateQuotesSchema,
+    parametric_smile,
+    split_model,
+)
+from mfhybrid.files.quotes.asset_quotes import read_asset_quotes
+from mfhybrid.files.quotes.rate_quotes import read_rate_quotes
+from mfhybrid.files.toml import validated
+from mfhybrid.market.assets import Asset
+from mfhybrid.market.market import Market
+from mfhybrid.market.smiles.base import Smile
+from mfhybrid.market.underlyings import FX, Commodity, Equity, Forwards, Rates
+
+
+def _check_file(model: str, entries: dict[str, Any], fitted: list[str]) -> None:
+    if not entries.get("file"):
+        raise InputError("file is missing.")
+    check_choice("model, to be fitted to a file,", model, ["quotes", *fitted])
+
+
+def with_smile(
+    entries: dict[str, Any], asset: Asset, reading: Reading, imply: bool
+) -> Equity | FX | Commodity:
+    """The asset with its smile, and with `imply` also the forwards that option prices give."""
+    source, smile = asset.source, Smile()
+    with located("smile."):
+        model, rest = split_model(entries)
+        if "slices" in rest:
+            return replace(source, smile=saved_surface(rest))
+        if model != "quotes" and "file" not in rest:
+            return replace(source, smile=parametric_smile(model, rest, reading, asset.storable))
+        _check_file(model, rest, ["black", "svi", "ssvi", "heston"])
+        spec = validated(AssetQuotesSchema, rest)
+    with located(f"smile: {spec.file}: "):
+        quotes, notes = read_asset_quotes(spec, reading, asset, imply)
+        reading.quotes[asset.name] = quotes
+        if (
+            isinstance(source, Equity)
+            and any(q.forward != asset.forward(q.expiry) for q in quotes)
+            and imply
+        ):
+            source = replace(
+                source, forwards=Forwards([q.expiry for q in quotes], [q.forward for q in quotes])
+            )
+        elif imply:
+            notes.append("no dividends or forwards are given, so the dividend yield is 0.")
+        if model == "quotes":
+            smile = fit_surface(quotes, asset.storable, notes)
+        else:
+            from mfhybrid.calibration.assets.asset_fits import (
+                fit_parametric,  # its optimiser is slow to import
+            )
+
+            smile = fit_parametric(model, quotes, spec.phi, asset.storable, notes)
+    return replace(source, smile=smile)
+
+
+def read_rates(currency: str, entry: RatesSchema, market: Market, reading: Reading) -> Rates:
+    """`market` holds the curves."""
+    kappa, curve = entry.mean_reversion, market.rates[currency].curve
+    if entry.smile is None:
+        return Rates(curve, None, kappa or 0.0)
+    with located("smile."):
+        model, rest = split_model(entry.smile)
+        if model == "ho-lee":
+            if kappa:
+                raise InputError('model: "ho-lee" has no mean reversion. Use "hull-white".')
+            model, kappa = "hull-white", 0.0
+        if fitted := "slices" not in rest and (model == "quotes" or "file" in rest):
+            _check_file(model, rest, ["hull-white", "sabr"])
+            spec = validated(RateQuotesSchema, rest)
+        else:
+            smile = (
+                saved_cube(rest)
+                if "slices" in rest
+                else parametric_smile(model, rest, reading, False)
+            )
+    if fitted:
+        with located(f"smile: {spec.file}: "):
+            quotes, quoting, notes = read_rate_quotes(
+                spec, reading, QuotedRates(market, currency, spec.index, kappa or 0.0)
+            )
+            reading.quotes[currency] = quotes
+            if model == "hull-white":
+                from mfhybrid.calibration.rates.rate_fits import fit_hull_white
+
+                smile, kappa = fit_hull_white(quotes, kappa, spec.constant, notes)
+            else:
+                smile = fit_cube(quotes, quoting, spec.beta if model == "sabr" else None, notes)
+    return Rates(curve, smile, kappa or 0.0)

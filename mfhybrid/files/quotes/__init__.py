@@ -1,0 +1,1 @@
+"""From cells to quotes: option chains, vol grids, caps, swaptions and histories."""

@@ -1,0 +1,76 @@
+"""Files of daily levels, as series to estimate from."""
+
+import datetime as dt
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from mfhybrid.calibration.history import Series
+from mfhybrid.errors import InputError, located
+from mfhybrid.files.markets.levels import PLAUSIBLE_RATE, read_levels
+from mfhybrid.files.tabular.data_table import Source
+from mfhybrid.market.market import Market
+
+_CURRENCIES = (
+    "USD EUR JPY GBP CHF CAD AUD NZD SEK NOK DKK CNY CNH HKD SGD KRW INR BRL MXN ZAR PLN CZK HUF"
+    " TRY ILS TWD"
+)
+_RATE_WORDS = re.compile("ibor|sofr|sonia|estr|eonia|treasury|yield", re.I)
+
+
+def read_series(
+    name: str, source: Source, market: Market | None, rates: Sequence[str]
+) -> tuple[Series, list[str]]:
+    """The history of `name`. It is a rate if `name` is a currency, a known index or in `rates`."""
+    is_rate = name in (*rates, *_CURRENCIES.split(), *(market.rates if market else ())) or bool(
+        _RATE_WORDS.search(name)
+    )
+    with located(f"{source.path}: "):
+        table, time, level = read_levels(source)
+        dates = table.dates_or_years(time)
+        table.require(
+            time, np.array([not isinstance(date, float) for date in dates]), "is not a date."
+        )
+        days = np.array(
+            [date.toordinal() if isinstance(date, dt.date) else np.nan for date in dates]
+        )
+        values = table.decimals(level, PLAUSIBLE_RATE) if is_rate else table.numbers(level)
+        table.require(
+            level,
+            is_rate | ~(values <= 0),
+            "is not positive. If the series is a rate, say so with --rate.",
+        )
+        rows = np.flatnonzero(table.complete(days, values))
+        distinct, first, where = np.unique(days[rows], return_index=True, return_inverse=True)
+        levels = values[rows][first]
+        if (clash := levels[where] != values[rows]).any():
+            raise table.fault(int(rows[clash][0]), time, "has two different levels.")
+        if market:
+            market.orient(name)
+        notes = list(table.notes)
+        if not is_rate and _is_inverse(
+            name,
+            f"{source.path.stem} {table.header[table.index(level)]}",
+            float(levels[-1]),
+            market,
+        ):
+            levels = 1 / levels
+            notes.append(
+                f"{source.path.name} holds {name[3:]}{name[:3]}, so it is inverted to give {name}."
+            )
+    return Series(name, distinct.astype(int), levels if is_rate else np.log(levels), is_rate), notes
+
+
+def _is_inverse(name: str, label: str, last: float, market: Market | None) -> bool:
+    """By the market's spot where that is far enough from 1, else by the file's name or heading."""
+    if market and name in market.assets and market.assets[name].base:
+        log_spot = np.log(market.assets[name].forward(0.0))
+        if abs(log_spot) > 0.5:
+            if abs(abs(np.log(last)) - abs(log_spot)) > 1:
+                raise InputError(
+                    f"it ends at {last:g}, which is near neither the spot of {name} nor its"
+                    " inverse."
+                )
+            return bool(np.log(last) * log_spot < 0)
+    return len(name) == 6 and name[3:] + name[:3] in re.sub("[^A-Z]", "", label.upper())

@@ -1,0 +1,1 @@
+"""The trade file: written flows, or a catalogue product with its terms."""

@@ -1,0 +1,1 @@
+"""Expression graphs: building, bounding, running over paths, and differentiating them."""

@@ -1,0 +1,62 @@
+"""From Sobol points to a payoff's weighted sums in one kernel, for linear functions of normals.
+
+Nothing leaves the cache, and nothing returns to Python, between blocks.
+"""
+
+import numpy as np
+
+from mfhybrid.numerics.arrays import Array, Integers, Singles
+from mfhybrid.numerics.graph.program import LANES, Program, run_lanes
+from mfhybrid.numerics.kernels.compiling import kernel, summing
+from mfhybrid.numerics.kernels.matrices import multiply, padded
+from mfhybrid.numerics.random.monte_carlo import Estimate, Sampling, run_to_tolerance
+from mfhybrid.numerics.random.scramblings import Source
+from mfhybrid.numerics.random.sobol import STRETCHED, first_points, scrambled_normals, stretch
+
+
+def estimate_linear(program: Program, loadings: Array, sampling: Sampling) -> Estimate:
+    """`estimate` for the outputs of `program`, whose inputs are `loadings` @ normals."""
+    source, matrix = Source(loadings.shape[1], int(sampling.seed)), padded(loadings)
+    points = first_points(source.vectors, LANES)
+
+    def part(scramblings: slice, start: int, stop: int) -> Array:
+        keys = source.keys[scramblings]
+        sums = np.zeros((len(keys), program.outputs + 1))
+        _sums(source.vectors, points, keys, start, stop, matrix, *program.code, sums)
+        return sums
+
+    return run_to_tolerance(
+        lambda start, stop: source.in_parts(part, start, stop, sampling.threads), sampling
+    )
+
+
+@summing
+def _weighted_sum(values: Array, weights: Array, n: int) -> float:
+    total = 0.0
+    for p in range(n):
+        total += values[p] * weights[p]
+    return total
+
+
+@kernel
+def _sums(
+    vectors: Integers, points: Integers, keys: Integers, start: int, stop: int, matrix: Singles,
+    code: Integers, numbers: Array, cells: Array, registers: int, sums: Array,
+) -> None:  # fmt: skip
+    outputs = sums.shape[1] - 1
+    normals, inputs = (
+        np.zeros((matrix.shape[1], LANES), np.float32),
+        np.zeros((len(matrix), LANES), np.float32),
+    )
+    r, out, weights = np.zeros((registers, LANES)), np.zeros((outputs + 1, LANES)), np.zeros(LANES)
+    for p in range(LANES):
+        out[outputs, p] = 1.0
+    for s in range(len(keys)):
+        for first in range(start, stop, LANES):
+            n = min(LANES, stop - first)
+            scrambled_normals(vectors, points, keys[s], first, n, normals)
+            stretch(normals, min(len(vectors), STRETCHED), weights)
+            multiply(matrix, normals, inputs)
+            run_lanes(code, numbers, cells, r, inputs, out[:0], out, 0, n)
+            for row in range(outputs + 1):
+                sums[s, row] += _weighted_sum(out[row], weights, n)

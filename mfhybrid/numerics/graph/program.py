@@ -1,0 +1,218 @@
+"""Expression graphs compiled to instructions that run over blocks of paths."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mfhybrid.numerics.arrays import Array, Integers, Singles
+from mfhybrid.numerics.graph.expression import Expr, walk
+from mfhybrid.numerics.kernels.compiling import kernel
+from mfhybrid.numerics.kernels.elementary import exp
+from mfhybrid.numerics.kernels.vectors import WIDTH, cubics
+from mfhybrid.numerics.tables.table import locate
+
+_NAMES = "const leaf lookup add sub mul div pow max min lt le eq abs exp log sqrt where out"
+_CODES = {name: code for code, name in enumerate(_NAMES.split())}
+CONST, LEAF, LOOKUP, ADD, SUB, MUL, DIV, POW, MAX, MIN = range(10)
+LT, LE, EQ, ABS, EXP, LOG, SQRT, WHERE, OUT = range(10, 19)
+LANES = 256  # paths at a time, so that the registers stay in the first-level cache
+
+
+Step = tuple[str, tuple[int, ...], Any]
+"""An operation, the earlier steps that it reads, and its data."""
+
+
+class Code(NamedTuple):
+    """Rows of (operation, result, three operands), their constants, and all the tables' cells."""
+
+    code: Integers
+    numbers: Array
+    cells: Array
+    registers: int
+
+
+class Program:
+    """Evaluates `outputs` on many paths. `rows` gives the input row of each leaf.
+
+    Equal sub-expressions are computed once, and a register is reused after its last reading.
+    NaN passes through every operation except the branch of a `where` that is not taken.
+    """
+
+    def __init__(self, outputs: Sequence[Expr], rows: Mapping[Any, int]) -> None:
+        self.outputs = len(outputs)
+        self.code = encode(_distinct_steps(outputs), rows)
+
+    def __len__(self) -> int:
+        return len(self.code.code)
+
+    @property
+    def compares(self) -> bool:
+        """Whether it holds a comparison, and so may jump."""
+        return bool(np.isin(self.code.code[:, 0], (LT, LE, EQ)).any())
+
+    def __call__(self, inputs: Array | Singles, out: Array | None = None) -> Array:
+        """One row for each output, from one row for each leaf, in either precision."""
+        if out is None:
+            out = np.empty((self.outputs, inputs.shape[1]))
+        single = inputs.dtype == np.float32
+        singles: Any = inputs if single else _NO_SINGLES
+        doubles: Any = _NO_DOUBLES if single else inputs
+        _run(*self.code, singles, doubles, out)
+        return out
+
+
+_NO_SINGLES, _NO_DOUBLES = np.zeros((0, 0), dtype=np.float32), np.zeros((0, 0))
+
+
+def encode(steps: Sequence[Step], rows: Mapping[Any, int], reuse: bool = True) -> Code:
+    """Without `reuse`, step i keeps its result in register i."""
+    last_use = (
+        {arg: index for index, (_, args, _) in enumerate(steps) for arg in args} if reuse else {}
+    )
+    code, numbers, cells = [], [], [np.zeros(0)]
+    register: dict[int, int] = {}
+    free: list[int] = []
+    registers = stored = 0
+    for index, (op, args, data) in enumerate(steps):
+        operands, constants = [register[arg] for arg in args], (0.0, 0.0)
+        if op == "const":
+            constants = (data, 0.0)
+        elif op == "leaf":
+            operands = [rows[data]]
+        elif op == "lookup":
+            operands += [stored, len(data.cells) // 4]
+            constants = (data.start, data.scale)
+            cells.append(data.cells)
+            stored += len(data.cells)
+        # A result never shares a register with an operand: overlap would stop vectorisation.
+        if op != "out" and not free:
+            free.append(registers)
+            registers += 1
+        register[index] = data if op == "out" else free.pop()
+        free += [register[arg] for arg in set(args) if last_use.get(arg) == index]
+        code.append([_CODES[op], register[index], *operands, 0, 0, 0][:5])
+        numbers.append(constants)
+    return Code(
+        np.array(code, dtype=np.int64).reshape(-1, 5),
+        np.array(numbers, dtype=np.float64).reshape(-1, 2),
+        np.concatenate(cells),
+        registers,
+    )
+
+
+def _distinct_steps(outputs: Sequence[Expr]) -> list[Step]:
+    """Each output is stored as soon as it is known."""
+    steps: dict[Step, int] = {}
+    step_of: dict[int, int] = {}
+    wanted: dict[int, list[int]] = {}
+    for row, output in enumerate(outputs):
+        wanted.setdefault(id(output), []).append(row)
+    for node in walk(outputs):
+        key = (node.op, tuple([step_of[id(arg)] for arg in node.args]), node.data)
+        step = step_of[id(node)] = steps.setdefault(key, len(steps))
+        for row in wanted.get(id(node), ()):
+            steps["out", (step,), row] = len(steps)
+    return list(steps)
+
+
+@kernel
+def _run(
+    code: Integers,
+    numbers: Array,
+    cells: Array,
+    registers: int,
+    singles: Singles,
+    doubles: Array,
+    out: Array,
+) -> None:
+    r = np.empty((registers, LANES))
+    for first in range(0, out.shape[1], LANES):
+        run_lanes(
+            code, numbers, cells, r, singles, doubles, out, first, min(LANES, out.shape[1] - first)
+        )
+
+
+@kernel
+def run_lanes(
+    code: Integers,
+    numbers: Array,
+    cells: Array,
+    r: Array,
+    singles: Singles,
+    doubles: Array,
+    out: Array,
+    first: int,
+    n: int,
+) -> None:
+    """The instructions on `n` paths from `first` on, in the registers `r`, whose rows hold whole
+    vectors."""
+    at, starts, offsets = np.uint64(first), np.zeros(LANES, np.int32), np.zeros(LANES)
+    for step in range(len(code)):
+        op, d, a, b, c = (
+            code[step, 0],
+            code[step, 1],
+            code[step, 2],
+            code[step, 3],
+            code[step, 4],
+        )
+        if op == LOOKUP:
+            start, scale = numbers[step, 0], numbers[step, 1]
+            for p in range(n):
+                starts[p], offsets[p] = locate(0, c, start, scale, r[a, p])
+            table, result = cells[b:], r[d]
+            for p in range(0, n, WIDTH):
+                cubics(table, starts, offsets, result, p)
+        elif op == LEAF and len(singles):
+            for p in range(n):
+                r[d, p] = singles[a, at + np.uint64(p)]
+        elif op == LEAF:
+            for p in range(n):
+                r[d, p] = doubles[a, at + np.uint64(p)]
+        elif op == OUT:
+            for p in range(n):
+                out[d, at + np.uint64(p)] = r[a, p]
+        elif op == CONST:
+            value = numbers[step, 0]
+            for p in range(n):
+                r[d, p] = value
+        elif ADD <= op <= SUB:
+            sign = 1.0 if op == ADD else -1.0
+            for p in range(n):
+                r[d, p] = r[a, p] + sign * r[b, p]
+        elif op == MUL:
+            for p in range(n):
+                r[d, p] = r[a, p] * r[b, p]
+        elif op == DIV:
+            for p in range(n):
+                r[d, p] = r[a, p] / r[b, p]
+        elif op == EXP:
+            for p in range(n):
+                r[d, p] = exp(r[a, p])
+        elif MAX <= op <= MIN:
+            sign = 1.0 if op == MAX else -1.0
+            for p in range(n):
+                x, y = r[a, p], r[b, p]
+                r[d, p] = x if (sign * x > sign * y) | (x != x) else y
+        elif LT <= op <= EQ:
+            less, equal = 0.0 if op == EQ else 1.0, 0.0 if op == LT else 1.0
+            for p in range(n):
+                x, y = r[a, p], r[b, p]
+                otherwise = equal if x == y else 0.0 if x > y else math.nan
+                r[d, p] = less if x < y else otherwise
+        elif op == WHERE:
+            for p in range(n):
+                x, y, z = r[a, p], r[b, p], r[c, p]
+                r[d, p] = x if x != x else y if x != 0.0 else z
+        else:
+            for p in range(n):
+                x = r[a, p]
+                if op == ABS:
+                    r[d, p] = abs(x)
+                elif op == SQRT:
+                    r[d, p] = np.sqrt(x)
+                elif op == LOG:
+                    r[d, p] = np.log(x)
+                else:
+                    r[d, p] = math.nan if math.isnan(x + r[b, p]) else x ** r[b, p]

@@ -1,0 +1,1 @@
+"""Integrals against the normal law: on the score grid, by Gauss-Hermite, and adaptively."""

@@ -1,0 +1,38 @@
+"""Turning the normals so that the first Sobol dimensions point where the payoff moves most."""
+
+import functools
+
+import numpy as np
+
+from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.graph.program import Program
+
+_PILOTS, _STEP = 64, 0.5
+_RIDGE, _ROUNDS = 1e-4, 3
+
+
+@functools.lru_cache(maxsize=8)
+def _pilots(dimensions: int) -> Array:
+    half = np.random.default_rng(0).standard_normal((dimensions, _PILOTS // 2))
+    return np.hstack([half, -half])
+
+
+def rotated(program: Program, loadings: Array) -> Array:
+    """`loadings` times an orthogonal matrix, found from the payoff's slopes at some pilot points.
+
+    A few rounds of subspace iteration stand in for eigenvectors, which would jump as the inputs
+    move. So a continuous payoff keeps a price that is smooth in them.
+    """
+    rows, dimensions = loadings.shape
+    moves = np.hstack([np.zeros((rows, 1)), _STEP * loadings]).astype(np.float32)
+    points = moves[:, :, None] + (loadings @ _pilots(dimensions)).astype(np.float32)[:, None]
+    with np.errstate(all="ignore"):
+        values = program(points.reshape(rows, -1)).sum(axis=0).reshape(dimensions + 1, -1)
+        slopes = values[1:] - values[0]
+        spread = slopes @ slopes.T / np.sum(slopes**2)
+    if not np.isfinite(spread).all():
+        return loadings
+    basis, triangle = np.linalg.qr(
+        np.linalg.matrix_power(spread + _RIDGE * np.eye(dimensions), _ROUNDS)
+    )
+    return np.asarray(loadings @ (basis * np.sign(triangle.diagonal())))

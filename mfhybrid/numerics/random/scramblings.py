@@ -1,0 +1,123 @@
+"""Blocks of normals from independent scramblings, and their sums on threads."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+
+import numpy as np
+
+from mfhybrid.numerics import progress
+from mfhybrid.numerics.arrays import Array, Integers, Singles
+from mfhybrid.numerics.random import sobol
+
+SCRAMBLINGS = 32
+LEAST_BLOCK = 128
+_BLOCK_VARIATES = 2**16  # with their scores, they stay in the second-level cache
+_TASK_VARIATES = 2**23
+_LEAST_TASK_VARIATES = 2**19  # fewer would not pay for handing them to a thread
+
+Summer = Callable[[Singles, Array], Array]
+"""From a block of normals, and weights for its first columns, to each output's weighted sum."""
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Source:
+    """With `antithetic`, the normals are pseudo-random pairs."""
+
+    def __init__(
+        self, dimensions: int, seed: int, antithetic: bool = False, least_block: int = LEAST_BLOCK
+    ) -> None:
+        self.dimensions, self.antithetic, self.least_block = dimensions, antithetic, least_block
+        self.vectors = sobol.directions(0 if antithetic else dimensions)
+        self.keys = sobol.scramblings(seed, SCRAMBLINGS, dimensions)
+
+    @cached_property
+    def _points(self) -> Integers:
+        return sobol.first_points(self.vectors, 256)
+
+    def block_size(self, points: int) -> int:
+        fits = 2 ** int(
+            np.log2(np.clip(_BLOCK_VARIATES / max(self.dimensions, 1), self.least_block, 4096))
+        )
+        return int(min(fits, max(2 ** (points - 1).bit_length(), 32)))
+
+    def blocks(
+        self, scrambling: int, start: int, stop: int, size: int
+    ) -> Iterator[tuple[Singles, int]]:
+        """Each block of normals, with the number of its columns that count."""
+        normals = np.empty((self.dimensions, size), dtype=np.float32)
+        for first in range(start, stop, size):
+            sobol.scrambled_normals(
+                self.vectors, self._points, self.keys[scrambling], first, size, normals
+            )
+            if self.antithetic:
+                np.negative(normals[:, ::2], out=normals[:, 1::2])
+            yield normals, min(size, stop - first)
+
+    def sums(
+        self, summer_for: Callable[[int], Summer], start: int, stop: int, threads: int | None
+    ) -> Array:
+        """A row for each scrambling: the summer's sums over these points, then that of the weights."""
+        block, own = self.block_size(stop - start), threading.local()
+        stretched = 0 if self.antithetic else min(self.dimensions, sobol.STRETCHED)
+
+        def one(scrambling: int, first: int, last: int) -> Array:
+            if not hasattr(own, "summer"):
+                own.summer = summer_for(block)
+            total: Array | float = 0.0
+            weights, weight = np.empty(block), 0.0
+            for normals, count in self.blocks(scrambling, first, last, block):
+                sobol.stretch(normals, stretched, weights)
+                with np.errstate(all="ignore"):
+                    total += own.summer(normals, weights[:count])
+                weight += weights[:count].sum()
+            return np.append(total, weight)
+
+        return self.in_parts(
+            lambda some, *span: np.array([one(s, *span) for s in range(SCRAMBLINGS)[some]]),
+            start,
+            stop,
+            threads,
+            block,
+        )
+
+    def in_parts(
+        self,
+        part: Callable[[slice, int, int], Array],
+        start: int,
+        stop: int,
+        threads: int | None,
+        block: int = 256,
+    ) -> Array:
+        """Add up `part(scramblings, first, last)`. The parts and the order of their sums do not
+        depend on the threads, so neither does the result.
+        """
+        span = block * max(_TASK_VARIATES // (block * max(self.dimensions, 8)), 1)
+        group = min(
+            max(_LEAST_TASK_VARIATES // ((stop - start) * max(self.dimensions, 2)), 1), SCRAMBLINGS
+        )
+        tasks = [
+            (slice(s, s + group), at, min(at + span, stop))
+            for at in range(start, stop, span)
+            for s in range(0, SCRAMBLINGS, group)
+        ]
+        count = min(threads or cores(), len(tasks))
+        pool = ThreadPoolExecutor(count) if count > 1 else None
+        sums = np.zeros(0)
+        try:
+            for done, found in enumerate(
+                (pool.map if pool else map)(lambda task: part(*task), tasks)
+            ):
+                sums = sums if done else np.zeros((SCRAMBLINGS, found.shape[1]))
+                with np.errstate(all="ignore"):
+                    sums[tasks[done][0]] += found
+                progress.report("sampling", (done + 1) / len(tasks))
+        finally:
+            if pool:
+                pool.shutdown(cancel_futures=True)
+        return sums

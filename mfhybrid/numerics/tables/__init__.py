@@ -1,0 +1,1 @@
+"""Functions stored on uniform grids: look-ups, the normal tail, and inversion."""

@@ -1,0 +1,1 @@
+"""Pictures of fits, of the model, and of risk."""
