@@ -1,13 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-all test-lowest lint docs bench
 
 demo: .venv/.installed
 	$(BIN)/mfhybrid price examples/market.toml examples/quanto-hybrid.toml
 
 test: .venv/.installed-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+test-all: .venv/.installed-test
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --all
+
+test-lowest: .venv/.installed-lint
+	$(BIN)/uv venv --clear --python $(PYTHON) build/lowest
+	$(BIN)/uv pip install --python build/lowest --resolution lowest-direct --editable ".[test]"
+	build/lowest/bin/python -m pytest -n auto --maxprocesses 4
+
+docs: .venv/.installed-docs
+	$(BIN)/mkdocs build --strict
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .

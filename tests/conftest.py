@@ -40,3 +40,12 @@ def write(tmp_path):
         return path
 
     return write
+
+
+def pytest_addoption(parser):
+    parser.addoption("--all", action="store_true", help="Run the slow sweeps too.")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and not item.config.getoption("--all"):
+        pytest.skip("a slow sweep, which `make test-all` runs")

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from mfhybrid.engines.claim.observables import Spot
 from mfhybrid.engines.claim.placing import place
 from mfhybrid.engines.pricing import naming, warn
 from mfhybrid.engines.sde.engine import SDE
+from mfhybrid.engines.sde.notes import remarks
 from mfhybrid.engines.tabular import Tabular
 from mfhybrid.engines.uncertain.hjb import Equation, obstacle
 from mfhybrid.engines.uncertain.methods import SHARES, Answer, by_equation, by_regression
@@ -24,7 +25,10 @@ from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.graph.expression import apply, leaf
 from mfhybrid.numerics.quadrature.normal import density
 from mfhybrid.numerics.random.monte_carlo import Sampling
+from mfhybrid.numerics.tolerances import ROUNDING
 from mfhybrid.trades.trade import Trade
+
+_ON_THE_DIGIT = 1e-9  # so that a limit with four places is shown as it is
 
 
 class Bound(NamedTuple):
@@ -83,11 +87,8 @@ class Bounds(Tabular):
         return [{"price": name, **bound._asdict()} for name, bound in rows.items()]
 
     def to_dict(self) -> dict[str, Any]:
-        plain = {
-            key: value._asdict() if isinstance(value, Bound) else value
-            for key, value in vars(self).items()
-            if key != "_choices"
-        }
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
+        plain = {key: v._asdict() if isinstance(v, Bound) else v for key, v in values.items()}
         return plain | {
             "constants": [c._asdict() for c in self.constants],
             "attained": {k: b._asdict() for k, b in self.attained.items()},
@@ -128,13 +129,11 @@ def bounds(
             raise UnsupportedError(
                 f'the HJB equation does not apply: {reason}. Use the method "bsde".'
             )
-        if method == "auto":
-            method = "hjb" if _suits_equation(problem) else "bsde"
-        answer = (
-            by_equation(problem, sampling if check else None)
-            if method == "hjb"
-            else by_regression(problem, regressor, sampling)
-        )
+        equation = None if reason or method == "bsde" else Equation(problem)
+        if equation and (method == "hjb" or equation.fine):
+            method, answer = "hjb", by_equation(equation, sampling if check else None)
+        else:
+            method, answer = "bsde", by_regression(problem, regressor, sampling)
     size, flip = trade.notional, slice(None, None, -1 if trade.notional < 0 else 1)
     figures = [
         Bound(size * v, abs(size) * e)
@@ -161,7 +160,8 @@ def bounds(
             "these are the best prices that a learnt policy or a constant attains, so the true"
             " bounds are at least as wide."
         )
-    warnings = problem.model.warnings + (
+    said = remarks(problem.model)
+    warnings = said.warnings + (
         _disagreements(attained, {"lower": lower, "upper": upper}) if method == "hjb" else []
     )
     lower, upper = min(lower, worst, key=lambda b: b.value), max(upper, best, key=lambda b: b.value)
@@ -191,7 +191,7 @@ def bounds(
         (low, high),
         trade.currency,
         method,
-        tuple(dict.fromkeys(notes + problem.model.claim.assumptions() + problem.model.notes)),
+        tuple(dict.fromkeys(notes + problem.model.claim.assumptions() + said.notes)),
         tuple(warnings),
         time.perf_counter() - started,
         lambda: _choices(answer, flip, seed),
@@ -213,23 +213,20 @@ def natural_question(
     pair = (names.pop(), claim.currency)
     held, (least, most) = correlation_of_pair(market, *pair), market.valid_range(*pair)
     ends = max(round(held - 0.2, 10), least), min(round(held + 0.2, 10), most)
-    return (pair, ends) if _suits_equation(Problem.on(claim, pair, *ends)) else None
-
-
-def _suits_equation(problem: Problem) -> bool:
-    """With both states fixed on the first date, the grid would have to be coarse."""
-    return not obstacle(problem) and len(Equation(problem).fixed) < 2
+    problem = Problem.on(claim, pair, *ends)
+    return (pair, ends) if not obstacle(problem) and Equation(problem).fine else None
 
 
 def _check_range(market: Market, pair: tuple[str, str], low: float, high: float) -> None:
     least, most = market.valid_range(*pair)
     if not low <= high:
         raise InputError(f"the range is {low:g} to {high:g}. Give its lower end first.")
-    if low < least - 1e-12 or high > most + 1e-12:
+    if low < least - ROUNDING or high > most + ROUNDING:
+        first, last = math.ceil(least * 1e4 - _ON_THE_DIGIT), math.floor(most * 1e4 + _ON_THE_DIGIT)
         raise InputError(
             f"the range {low:g} to {high:g} for {pair[0]} and {pair[1]} does not keep the"
             " correlation matrix valid. The widest range that does is"
-            f" {math.ceil(least * 1e4 - 1e-9) / 1e4:g} to {math.floor(most * 1e4 + 1e-9) / 1e4:g}."
+            f" {first / 1e4:g} to {last / 1e4:g}."
         )
 
 
@@ -267,14 +264,11 @@ def _vanilla_moves(
     for name in [name for name in problem.pair if name in claim.assets]:
         asset = claim.assets[name]
         forward = asset.forward(horizon)
-        call = replace(
-            claim, pays=[horizon], amounts=[apply("max", leaf(Spot(name, horizon)) - forward, 0.0)]
-        )
-        vars(call).update(
-            assets=claim.assets, random_rates=claim.random_rates
-        )  # the model's rows stay
+        call = apply("max", leaf(Spot(name, horizon)) - forward, 0.0)
+        # Beside the trade's own flows, so that the model keeps its rows.
+        both = replace(claim, pays=[*claim.pays, horizon], amounts=[*claim.amounts, call])
         base, *ends = (
-            engine.simulate(replace(problem.at(rho), claim=call)).values.sum()
+            engine.simulate(replace(problem.at(rho), claim=both)).values[-1]
             for rho in (held, problem.low, problem.high)
         )
         vega = (

@@ -18,6 +18,7 @@ from mfhybrid.market.smiles.flat import Black
 from mfhybrid.market.smiles.hull_white import HullWhite
 from mfhybrid.trades.trade import Trade
 
+_AGREES = 1e-6  # relative; what the engines' tables and grids leave
 NOISE = 3.5  # standard errors; with 32 scramblings, noise goes past it once in 700 times
 
 
@@ -106,7 +107,7 @@ _DYNAMICS = {
 
 def _opinion(label: str, result: Result, base: Result, differences: list[str]) -> Opinion:
     gap, error = result.value - base.value, math.hypot(result.error, base.error)
-    if abs(gap) <= NOISE * error + 1e-6 * abs(base.value):
+    if abs(gap) <= NOISE * error + _AGREES * abs(base.value):
         verdict, differences = "sampling noise" if result.paths or base.paths else "agrees", []
     elif result.bias and abs(gap - result.bias) <= NOISE * error + abs(result.bias):
         verdict, differences = "time-step bias", []

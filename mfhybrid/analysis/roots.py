@@ -10,6 +10,9 @@ from scipy.optimize import brentq
 from mfhybrid.engines.result import Result
 from mfhybrid.errors import InputError
 
+_SOLVED = 1e-9  # of the search's step; far inside any price's error
+_JUMP = 1e-6  # of the bracket's range of prices; a root of a smooth price misses by less
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -48,7 +51,7 @@ def find_input(
                 outer
             ]:
                 root = float(
-                    brentq(lambda x: priced(x).value - target, inner, outer, xtol=1e-9 * step)
+                    brentq(lambda x: priced(x).value - target, inner, outer, xtol=_SOLVED * step)
                 )
                 near = root + 0.02 * (max(inner, outer, key=lambda x: abs(x - root)) - root)
                 result, slope = (
@@ -57,7 +60,7 @@ def find_input(
                 )
                 if (
                     abs(result.value - target)
-                    > 4 * result.error + 1e-6 * abs(values[inner] - values[outer])
+                    > 4 * result.error + _JUMP * abs(values[inner] - values[outer])
                     or not slope
                 ):
                     raise InputError(

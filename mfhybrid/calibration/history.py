@@ -16,7 +16,10 @@ from mfhybrid.market.correlation import (
     to_spearman,
 )
 from mfhybrid.numerics.arrays import Array, Integers
+from mfhybrid.numerics.tolerances import ROUNDING
 
+_VALID = 1e-10  # eigenvalue that rounding can leave
+_LEAST_KEPT = 1e-6  # of a level from one date to the next, so that it has a logarithm
 _Z = 1.96
 _LEAST_CHANGES = 12
 _LONGEST_GAP = {"daily": 12, "weekly": 21}  # days; a longer change is a hole in the data
@@ -83,7 +86,7 @@ def estimate_history(series: Sequence[Series], spacing: str, ranks: bool = False
     values = np.array([f.value for f in chosen.values()])
     matrix[upper] = matrix.T[upper] = from_spearman(values) if ranks else values
     nearest = None
-    if least_eigenvalue(matrix) < -1e-10:
+    if least_eigenvalue(matrix) < -_VALID:
         valid = nearest_correlation(matrix)[upper]
         nearest = dict(zip(chosen, (to_spearman(valid) if ranks else valid).tolist(), strict=True))
         warnings.append(
@@ -129,7 +132,8 @@ def _mean_reversion(before: Array, changes: Array, years: Array) -> Figure:
     slope = x @ y / (x @ x)
     error = np.linalg.norm(x * (y - slope * x)) / (x @ x)
     value, low, high = (
-        -np.log(np.maximum(1 + slope + _Z * error * np.array([0, 1, -1]), 1e-6)) / years.mean()
+        -np.log(np.maximum(1 + slope + _Z * error * np.array([0, 1, -1]), _LEAST_KEPT))
+        / years.mean()
     ).tolist()
     return Figure(value, low, high, len(x))
 
@@ -137,7 +141,7 @@ def _mean_reversion(before: Array, changes: Array, years: Array) -> Figure:
 def _correlation(x: Array, y: Array, widening: float = 1.0) -> Figure:
     """On Fisher's scale, with a standard error that holds under fat tails."""
     u, v = (x - x.mean()) / x.std(), (y - y.mean()) / y.std()
-    r = float(np.clip(u @ v / len(u), -1 + 1e-12, 1 - 1e-12))
+    r = float(np.clip(u @ v / len(u), -1 + ROUNDING, 1 - ROUNDING))
     error = np.std(u * v - r * (u * u + v * v) / 2) / (1 - r * r) * (widening / (len(u) - 3)) ** 0.5
     low, high = np.tanh(np.arctanh(r) + _Z * error * np.array([-1, 1])).tolist()
     return Figure(r, low, high, len(u))

@@ -12,6 +12,8 @@ from mfhybrid.market.swaps import Swap
 from mfhybrid.numerics.arrays import Array, Integers, Mask
 from mfhybrid.numerics.quadrature.normal import density
 
+_ON_THE_EDGE = 1e-9  # vol by which inverting a price can miss it
+
 
 @dataclass(frozen=True, eq=False)
 class Quotes:
@@ -69,7 +71,13 @@ class Quotes:
 
     def inside(self, vols: Array) -> int:
         """How many of `vols` lie within bid and ask."""
-        return int((self.has_spread & (vols >= self.bid - 1e-9) & (vols <= self.ask + 1e-9)).sum())
+        return int(
+            (
+                self.has_spread
+                & (vols >= self.bid - _ON_THE_EDGE)
+                & (vols <= self.ask + _ON_THE_EDGE)
+            ).sum()
+        )
 
 
 def groups(*keys: Array, within: Array) -> Iterator[Integers]:

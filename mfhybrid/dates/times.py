@@ -10,6 +10,7 @@ from dateutil.relativedelta import relativedelta
 
 from mfhybrid.errors import InputError
 
+_WHOLE_MONTH = 1e-6  # months; years such as 1/12 are not exact
 Time = float | dt.date
 TimeLike = float | dt.date | str
 
@@ -32,7 +33,7 @@ class Tenor:
     def after(self, day: dt.date, count: int = 1) -> dt.date:
         """The date `count` such periods after `day`."""
         months, days = self.months * count, self.days * count
-        if abs(months - round(months)) > 1e-6:
+        if abs(months - round(months)) > _WHOLE_MONTH:
             months, days = 0, days + months * 365 / 12
         try:
             return day + relativedelta(months=round(months), days=round(days))

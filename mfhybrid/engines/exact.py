@@ -11,7 +11,9 @@ from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.graph.expression import Expr, switches
 from mfhybrid.numerics.graph.program import Program
 from mfhybrid.numerics.quadrature.cubature import Cubature
+from mfhybrid.numerics.tolerances import ROUNDING
 
+_DOUBTFUL = 1e-4  # relative error beyond which a quadrature is worse than sampling
 _BUDGET = 2e9  # points times instructions
 
 
@@ -21,7 +23,7 @@ def integrated(
     rows: Mapping[Any, int],
     loadings: Array,
     tolerance: float,
-    floor: float = 1e-12,
+    floor: float = ROUNDING,
 ) -> Valuation:
     """The means of `amounts`, whose leaves are the `rows` of `loadings` @ independent normals.
 
@@ -43,8 +45,8 @@ def integrated(
         int(_BUDGET / (20 + len(program))),
     )
     means, error, size = rule.integrate(tolerance)
-    valuation = Valuation(engine, means, error + floor * size)
-    if error > max(30 * tolerance, 1e-4) * size:
+    valuation = Valuation(engine, means, error + floor * size, factors=factors)
+    if error > max(30 * tolerance, _DOUBTFUL) * size:
         valuation.warnings.append(
             "the quadrature did not converge. The payoff may have a pole, and then no mean."
         )

@@ -92,6 +92,8 @@ def quiet_price(
 def result_of(trade: Trade, claim: Claim, valuation: Valuation, started: float) -> Result:
     values, notional = valuation.values * trade.notional, trade.notional
 
+    remarks = valuation.remarks()
+
     def details() -> dict[str, Any]:
         figures = note_figures(claim, valuation.values, notional, trade.note)
         return ({"note": figures} if figures else {}) | valuation.details()
@@ -102,8 +104,8 @@ def result_of(trade: Trade, claim: Claim, valuation: Valuation, started: float) 
         currency=trade.currency,
         engine=valuation.engine,
         flows=tuple(FlowValue(f.pay, v) for f, v in zip(trade.flows, values.tolist(), strict=True)),
-        notes=tuple(dict.fromkeys(claim.assumptions() + valuation.notes)),
-        warnings=tuple(dict.fromkeys(claim.warnings + valuation.warnings)),
+        notes=tuple(dict.fromkeys(claim.assumptions() + valuation.notes + remarks.notes)),
+        warnings=tuple(dict.fromkeys(claim.warnings + valuation.warnings + remarks.warnings)),
         seconds=time.perf_counter() - started,
         paths=valuation.paths,
         seed=valuation.seed,

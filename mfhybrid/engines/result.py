@@ -2,20 +2,31 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 from mfhybrid.dates.times import Time
 from mfhybrid.engines.tabular import Tabular
 from mfhybrid.numerics.arrays import Array
 
+_LEAST_SHOWN = 1e-8  # relative; digits beyond it say nothing of a market
+
+
+@dataclass(eq=False)
+class Remarks:
+    """What was assumed or repaired, and what puts the price in doubt."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
 
 @dataclass(eq=False)
 class Valuation:
     """An engine's answer for a unit notional: the value of each flow, and the error of their sum.
 
-    `means` holds the total in each scrambling, if paths were drawn.
+    `means` holds the total in each scrambling, if paths were drawn, and `factors` the dimensions of
+    a quadrature. The model's `remarks` and `details` cost time, so they wait until they are wanted.
     """
 
     engine: str
@@ -28,6 +39,8 @@ class Valuation:
     seed: int | None = None
     means: Array | None = None
     bias: float | None = None
+    factors: int | None = None
+    remarks: Callable[[], Remarks] = Remarks
 
 
 class FlowValue(NamedTuple):
@@ -85,8 +98,10 @@ class Result(Tabular):
         """The result without its hold on the model, for when many are kept."""
         return replace(self, _details=dict)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "diagnostics": self.diagnostics, "_details": dict}
+    def __reduce__(self) -> tuple[Any, ...]:
+        """With its diagnostics in place of the model."""
+        *plain, _ = (getattr(self, f.name) for f in fields(self))
+        return Result, (*plain, partial(dict, self.diagnostics))
 
     def __repr__(self) -> str:
         head = f"{with_error(self.value, self.error)} {self.currency} ({self.engine})"
@@ -95,7 +110,7 @@ class Result(Tabular):
 
 def decimals(value: float, error: float) -> int:
     """The decimal places that show two digits of `error`, and at most ten of `value`."""
-    least = max(error, abs(value) * 1e-8)
+    least = max(error, abs(value) * _LEAST_SHOWN)
     return min(max(1 - math.floor(math.log10(least)), 0), 16) if least > 0 else 0
 
 

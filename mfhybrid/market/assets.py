@@ -12,6 +12,7 @@ from mfhybrid.market.price_index import PriceIndex
 from mfhybrid.market.smiles.base import Smile
 from mfhybrid.market.underlyings import FX, Commodity, Equity
 from mfhybrid.numerics.arrays import Array, Values
+from mfhybrid.numerics.tolerances import SAME_TIME
 
 Kind = Literal["equity", "fx", "commodity", "inflation"]
 _CACHED_DATES = 4096
@@ -66,7 +67,7 @@ class Asset:
         left = np.full(t.shape, float(source.spot))
         for time, amount in source.dividends:
             value = amount * self.curve.discount(time) * np.exp(source.dividend_yield * time)
-            left = left - value * (time > 0) * (t >= time - 1e-9)
+            left = left - value * (time > 0) * (t >= time - SAME_TIME)
         if left.min(initial=1.0) <= 0:
             raise InputError(f"equity.{self.name}.dividends are worth more than the spot.")
         return np.asarray(left * np.exp(-source.dividend_yield * t) / self.curve.discounts(t))
@@ -110,7 +111,7 @@ class Asset:
         notes = list(self.smile.remarks())
         if (quoted := self.source.forwards) is not None:
             notes += quoted.notes
-            if quoted.times[-1] and horizon > quoted.times[-1] + 1e-9:
+            if quoted.times[-1] and horizon > quoted.times[-1] + SAME_TIME:
                 notes.append(f"forwards are extrapolated beyond time {quoted.times[-1]:.4g}.")
             if self.source.spot is None and self.prices and (last := self.prices.last_print):
                 notes.append(f"its forwards start from the print for {last[0]:%B %Y}.")

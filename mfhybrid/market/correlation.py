@@ -9,6 +9,9 @@ from mfhybrid.errors import InputError, suggestion
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.kernels.matrices import correlation_of
 
+_ROOM = 1e-4  # least eigenvalue, so that the offer stays valid once rounded
+_SETTLED = 1e-9  # far inside the five places that are offered
+_VALID = 1e-10  # eigenvalue that rounding can leave
 KINDS = ("instantaneous", "copula", "spearman")
 
 
@@ -52,21 +55,21 @@ def nearest_correlation(matrix: Array) -> Array:
     found, correction = matrix.copy(), np.zeros_like(matrix)
     for _ in range(500):
         values, vectors = np.linalg.eigh(rest := found - correction)
-        valid = vectors * np.maximum(values, 1e-4) @ vectors.T
+        valid = vectors * np.maximum(values, _ROOM) @ vectors.T
         found, correction = valid - np.diag(valid.diagonal() - 1), valid - rest
-        if np.abs(valid.diagonal() - 1).max() < 1e-9:
+        if np.abs(valid.diagonal() - 1).max() < _SETTLED:
             break
     return correlation_of(valid)
 
 
 def check_semidefinite(matrix: Array, names: Sequence[str]) -> None:
     """Refuse a matrix that is not positive semidefinite, naming a smallest set that is at fault."""
-    if least_eigenvalue(matrix) >= -1e-10:
+    if least_eigenvalue(matrix) >= -_VALID:
         return
     involved = list(range(len(names)))
     for index in np.argsort(np.abs(np.linalg.eigh(matrix)[1][:, 0])):
         rest = [i for i in involved if i != index]
-        if least_eigenvalue(matrix[np.ix_(rest, rest)]) < -1e-10:
+        if least_eigenvalue(matrix[np.ix_(rest, rest)]) < -_VALID:
             involved = rest
     valid = nearest_correlation(matrix[np.ix_(involved, involved)])
     pairs = [

@@ -10,6 +10,7 @@ import numpy as np
 from mfhybrid.errors import InputError
 from mfhybrid.market import checks
 from mfhybrid.numerics.arrays import Array, Values
+from mfhybrid.numerics.tolerances import SAME_TIME
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ class Curve:
     ) -> "Curve":
         t, factors = checks.pillars(times, discounts)
         checks.positive("discounts: a discount factor", factors.min())
-        rates = -np.log(factors) / np.maximum(t, 1e-9)
+        rates = -np.log(factors) / np.maximum(t, SAME_TIME)
         if abs(rates[worst := np.abs(rates).argmax()]) > checks.MAX_RATE:
             raise InputError(
                 f"discounts: {factors[worst]:g} at time {t[worst]:.6g} is not a plausible discount "

@@ -6,6 +6,7 @@ from scipy.special import ndtr
 from mfhybrid.numerics.arrays import Array, Values
 from mfhybrid.numerics.quadrature.normal import density
 from mfhybrid.numerics.tables.inversion import bisect
+from mfhybrid.numerics.tolerances import ROUNDING
 
 
 def black(forward: Values, strike: Values, deviation: Values, sign: Values = 1.0) -> Array:
@@ -31,7 +32,7 @@ def implied_deviation(
 ) -> Array:
     """vol × √time from the price of the out-of-the-money option."""
     formula, sign = bachelier if normal else black, out_of_the_money(forward, strike)
-    top = np.log(10 * (np.abs(price) + np.abs(forward - strike)) + 1e-12) if normal else 3.0
+    top = np.log(10 * (np.abs(price) + np.abs(forward - strike)) + ROUNDING) if normal else 3.0
     return np.exp(
         bisect(lambda x: formula(forward, strike, np.exp(x), sign) - price, top - 25, top, steps)
     )

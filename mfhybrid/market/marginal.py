@@ -8,6 +8,7 @@ from mfhybrid.market.formulas import implied_deviation
 from mfhybrid.numerics.arrays import Array, Values
 from mfhybrid.numerics.quadrature.normal import MASSES, POINTS, partial_means, reweighted_scores
 from mfhybrid.numerics.tables.table import SCORES, Table
+from mfhybrid.numerics.tolerances import TINY
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class Marginal:
     def scores(self, levels: Values) -> Array:
         if self.log:
             ratio = (levels + self.shift) / (self.forward + self.shift)
-            return self.table.inverse(np.log(np.maximum(ratio, 1e-300)))
+            return self.table.inverse(np.log(np.maximum(ratio, TINY)))
         return self.table.inverse(levels - self.forward)
 
     def options(self, strikes: Values, log_weight: Table | None = None) -> Array:

@@ -10,6 +10,7 @@ from mfhybrid.market.swaps import Swap, decay
 from mfhybrid.market.underlyings import Rates
 from mfhybrid.numerics.arrays import Array, Values
 
+_LEAST_HORIZON = 1e-6  # years, so that there is one knot
 CAPLET_TENOR = 0.25
 
 
@@ -35,7 +36,7 @@ def rate_vol(rates: Rates, horizon: float, basis: float = 1.0) -> RateVol:
         return RateVol(np.array([np.inf]), np.zeros(1))
     if isinstance(smile, HullWhite):
         return RateVol(*smile.steps())
-    ends = smile.knots(max(horizon, 1e-6))
+    ends = smile.knots(max(horizon, _LEAST_HORIZON))
     times = ends[:, None] + np.array([0.0, CAPLET_TENOR])
     accrual = np.array([CAPLET_TENOR * basis])
     caplets = [Swap(*at, accrual) for at in zip(times, rates.curve.discounts(times), strict=True)]

@@ -7,6 +7,9 @@ import numpy as np
 
 from mfhybrid.market.curves import Curve
 from mfhybrid.numerics.arrays import Array, Values
+from mfhybrid.numerics.tolerances import ROUNDING
+
+_WHOLE_PERIOD = 1e-6  # of a period, so that rounding adds no stub
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +51,12 @@ class Swap:
 
 def payment_times(start: float, years: float, period: float) -> tuple[float, ...]:
     """`start`, then a payment every `period` counted back from the end, so any stub is first."""
-    count = max(math.ceil(years / period - 1e-6), 1)
+    count = max(math.ceil(years / period - _WHOLE_PERIOD), 1)
     return (start, *(round(start + years - period * i, 11) for i in range(count - 1, -1, -1)))
 
 
 def decay(mean_reversion: float, time: Values) -> Array:
     """B = (1 - e^(-κt)) / κ, which is t at κ = 0."""
-    if abs(mean_reversion) < 1e-12:
+    if abs(mean_reversion) < ROUNDING:
         return np.asarray(time, dtype=float)
     return np.asarray(-np.expm1(-mean_reversion * time) / mean_reversion)

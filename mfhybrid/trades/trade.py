@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any
 
 from mfhybrid.dates.day_counts import day_count_named, fraction
@@ -76,20 +76,11 @@ class Trade:
         if not math.isfinite(self.notional):
             raise InputError(f"notional is {self.notional}, which is not a finite number.")
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __reduce__(self) -> tuple[Any, ...]:
         """Flat, because pickle would recurse as deep as a long sum is nested."""
-        return {
-            **vars(self),
-            "flows": (
-                [replace(flow, amount=as_expr(0.0)) for flow in self.flows],
-                flattened([flow.amount for flow in self.flows]),
-            ),
-        }
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        bare, amounts = state["flows"]
-        flows = (replace(f, amount=a) for f, a in zip(bare, rebuilt(*amounts), strict=True))
-        vars(self).update(state, flows=tuple(flows))
+        terms = {f.name: getattr(self, f.name) for f in fields(self)}
+        terms["flows"] = [replace(flow, amount=as_expr(0.0)) for flow in self.flows]
+        return _unpickled, (terms, flattened([flow.amount for flow in self.flows]))
 
     def with_terms(self, **changes: Any) -> "Trade":
         """The same trade with other catalogue terms, or other entries of its file's [let]."""
@@ -107,3 +98,8 @@ class Trade:
             source=self.source,
             funding=self.funding,
         )
+
+
+def _unpickled(terms: dict[str, Any], amounts: tuple[Any, Any]) -> Trade:
+    pairs = zip(terms.pop("flows"), rebuilt(*amounts), strict=True)
+    return Trade(flows=[replace(flow, amount=amount) for flow, amount in pairs], **terms)

@@ -19,6 +19,7 @@ def solved():
 
 
 @pytest.mark.parametrize("trade", ["quanto-hybrid", "domestic-hybrid", "early-fixing-hybrid"])
+@pytest.mark.slow
 def test_a_range_of_zero_width_gives_the_exact_price(trade):
     exact = next(row[2] for row in ROWS if row[:2] == ("gaussian", trade))
     found = mf.bounds(
@@ -60,6 +61,7 @@ def test_one_sign_of_cross_gamma_meets_the_ends_of_the_range():
     )
 
 
+@pytest.mark.slow
 def test_a_changing_sign_is_wider_than_any_constant_and_widens_with_the_range(solved):
     narrow = mf.bounds(BUTTERFLY, reference_market("smiles"), DOMESTIC, (0.1, 0.4), check=False)
     assert solved.lower < narrow.lower < narrow.upper < solved.upper
@@ -85,6 +87,7 @@ def test_forward_monte_carlo_attains_the_equation(solved):
 
 
 @pytest.mark.parametrize("regressor", ["basis", "network"])
+@pytest.mark.slow
 def test_the_regression_policy_comes_within_two_percent(solved, regressor):
     found = mf.bounds(
         BUTTERFLY,
@@ -100,6 +103,7 @@ def test_the_regression_policy_comes_within_two_percent(solved, regressor):
     )
 
 
+@pytest.mark.slow
 def test_the_control_is_free_between_two_fixings():
     """After the rate fixes, a long holder of the equity wants a low correlation and a short one a
     high."""
@@ -112,6 +116,7 @@ def test_the_control_is_free_between_two_fixings():
     )
 
 
+@pytest.mark.slow
 def test_two_equities_take_the_regression_and_meet_margrabe():
     market, swap = (
         reference_market("gaussian"),

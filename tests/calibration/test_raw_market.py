@@ -43,6 +43,7 @@ def tidy(data, name):
         ).T
 
 
+@pytest.mark.slow
 def test_the_curve_forwards_and_hybrid_are_those_of_the_tidy_market(raw, data, real_market):
     times, discounts = tidy(data, "sofr-curve.csv")
     assert (
@@ -78,6 +79,7 @@ def test_the_whole_chain_is_inside_bid_and_ask_without_arbitrage(raw):
     assert np.diff(calls, 2).min() > -1e-10 and np.diff(calls, axis=0).min() > -1e-8
 
 
+@pytest.mark.slow
 def test_the_saved_market_gives_the_same_price(raw, data, tmp_path):
     mf.save_market(raw[0], tmp_path / "saved.toml")
     trade = mf.load_trade(data / "2024-01-05" / "hybrid.toml")
@@ -95,6 +97,7 @@ def test_caps_are_read_from_a_sheet_of_days(data, write):
     assert read_market(write("m.toml", text))[1].quotes["USD"][0].vols == pytest.approx([0.00986])
 
 
+@pytest.mark.slow
 def test_the_example_goes_from_histories_to_a_price(data):
     done = subprocess.run(
         [sys.executable, EXAMPLES / "from_history.py", data / "raw"],

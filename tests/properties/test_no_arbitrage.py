@@ -127,6 +127,7 @@ def test_knock_in_plus_knock_out_is_the_plain_trade(market, name, strike, level)
 
 
 @given(markets(), times, strikes)
+@pytest.mark.slow
 def test_best_of_beats_basket_beats_worst_of(market, time, strike):
     levels = [mf.spot(name, time) for name in "AB"]
     best, basket, worst = (
@@ -199,6 +200,7 @@ def test_the_order_and_names_of_the_underlyings_do_not_matter(market, time, stri
 
 
 @given(markets(), times, st.data())
+@pytest.mark.slow
 def test_quadrature_and_monte_carlo_agree(market, time, data):
     trade = paying(time + 1, 3 + data.draw(payoffs(time)))
     assert within_errors(

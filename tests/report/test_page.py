@@ -42,7 +42,9 @@ def test_a_browser_shows_it_offline_and_prints_it(page):
 
     with sync_playwright() as playwright:
         tab, requests = (
-            playwright.chromium.launch(executable_path=chromium)
+            playwright.chromium.launch(
+                executable_path=chromium, args=["--disable-background-networking"]
+            )
             .new_context(offline=True)
             .new_page(),
             [],

@@ -18,9 +18,12 @@ from mfhybrid.market.smiles.shifted import VolShift
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.graph.expression import Operand, leaf, substitute
 from mfhybrid.numerics.thinning import spread_over
+from mfhybrid.numerics.tolerances import SAME_TIME
 
 _TENORS = np.array([1 / 12, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50])
 _MOST_PILLARS = 30
+# Each step below is small enough that curvature stays under 0.1% of its Greek, and large enough
+# that the tables' error does too. A bucket bends its input, so it takes a smaller one.
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,7 @@ def spot_bumps(claim: Claim, deviations: float) -> list[Bump]:
 
 
 def _up_to(pillars: Array, horizon: float) -> Array:
-    return pillars[: np.searchsorted(pillars, horizon - 1e-9) + 1]
+    return pillars[: np.searchsorted(pillars, horizon - SAME_TIME) + 1]
 
 
 def _buckets(pillars: Array) -> list[tuple[float | None, Array]]:

@@ -29,13 +29,7 @@ class Differences:
     """Prices of bumped claims on common random numbers, with jumps smoothed if paths are drawn."""
 
     def __init__(self, claim: Claim, engine: Engine, priced: Valuation, adjoint: bool) -> None:
-        if (
-            isinstance(engine, Copula)
-            and engine.method == "auto"
-            and priced.paths is None
-            and claim.observables
-            and priced.details()["quadrature"]["factors"] == MAX_FACTORS
-        ):
+        if isinstance(engine, Copula) and engine.method == "auto" and priced.factors == MAX_FACTORS:
             priced = valued(
                 claim, dataclasses.replace(engine, method="mc")
             )  # each bump would take as long as the adjoint

@@ -21,8 +21,10 @@ from mfhybrid.market.market import Market
 from mfhybrid.market.moves import move_spot, with_sticky_strikes
 from mfhybrid.numerics import progress
 from mfhybrid.numerics.sharing import reusing
+from mfhybrid.numerics.tolerances import ROUNDING
 from mfhybrid.trades.trade import Trade
 
+_LEAST_AGEING = 1e-5  # years; a shorter step would be lost in the rounding of times
 _DAY = 1 / 365
 _BY_BUCKET = {"vega": "vega_by_expiry", "rate_delta": "rate_delta_by_pillar"}
 _ORDER = (
@@ -190,7 +192,7 @@ def _unbalanced(greeks: list[Greek]) -> Iterator[str]:
             sum(g.value for g in parts),
             sum(0.01 * abs(g.value) + 4 * g.error for g in [total, *parts]),
         )
-        if parts and abs(added - total.value) > room + 1e-12:
+        if parts and abs(added - total.value) > room + ROUNDING:
             yield (
                 f"the buckets of the {total.greek} of {total.name} add up to {added:.6g}, not to"
                 f" {total.value:.6g}."
@@ -217,7 +219,9 @@ def _first_order(
 
 def _theta(claim: Claim, differences: Differences) -> Greek:
     step = min([_DAY, *(t / 500 for t in (*claim.pays, *claim.dates) if t)])
-    value, error = differences.slope(lambda years: aged(claim, years), max(step, 1e-5), sides=(1,))
+    value, error = differences.slope(
+        lambda years: aged(claim, years), max(step, _LEAST_AGEING), sides=(1,)
+    )
     return Greek("theta", "", None, _DAY * value, _DAY * error, "per calendar day")
 
 

@@ -18,6 +18,7 @@ from mfhybrid.market.smiles.svi import SVI, svi_variance
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.thinning import spread_over
 
+_FLAT = 1e-14  # gradient; vols are small, so the default would stop too soon
 _HESTON_EXPIRIES, _HESTON_STRIKES = 12, 15
 
 
@@ -34,7 +35,7 @@ def _best(misses: Callable[[Array], Array], starts: Sequence[Any], low: Any, hig
             np.clip(start, low, high),
             bounds=(low, high),
             x_scale="jac",
-            gtol=1e-14,
+            gtol=_FLAT,
             max_nfev=150,
         )
         for start in starts

@@ -8,6 +8,8 @@ from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.quadrature.normal import density
 from mfhybrid.numerics.tables.inversion import bisect
 
+_REACHED = 1e-9  # of a delta; bisection leaves less where there is a root
+
 
 def log_strikes(
     deltas: Array, deviations: Array, discounts: Array, convention: str, atm: str
@@ -27,7 +29,7 @@ def log_strikes(
         # A premium-adjusted call delta rises and then falls with the strike. The quote is on the fall.
         peak = bisect(lambda d: s * ndtr(d) - density(d), -s, 8.0)
         k = bisect(miss, np.where(sign > 0, -s * (peak + s / 2), -10 * s - s * s), 10 * s + s * s)
-        reached = np.abs(miss(k)) < 1e-9
+        reached = np.abs(miss(k)) < _REACHED
     else:
         k, reached = s * s / 2 - sign * s * ndtri(np.minimum(size, 1 - 1e-16)), size < 1
     if not reached.all():

@@ -11,6 +11,7 @@ from mfhybrid.errors import InputError
 from mfhybrid.market.curves import Curve
 from mfhybrid.market.formulas import implied_deviation
 from mfhybrid.numerics.arrays import Array, Integers, Mask
+from mfhybrid.numerics.tolerances import ROUNDING
 
 _PARITY_STRIKES = 10
 
@@ -107,6 +108,6 @@ def _vols(chain: Chain, rows: Integers, forward: float, discount: float) -> Quot
         [(chain.bids[rows] + chain.asks[rows]) / 2, chain.bids[rows], chain.asks[rows]]
     )
     prices = sides / discount - np.maximum(chain.signs[rows] * (forward - strikes), 0)
-    good = (prices[1] > 1e-12 * forward) & (prices[2] < np.minimum(forward, strikes))
+    good = (prices[1] > ROUNDING * forward) & (prices[2] < np.minimum(forward, strikes))
     mid, bid, ask = implied_deviation(prices[:, good], forward, strikes[good]) / expiry**0.5
     return Quotes(expiry, forward, np.log(strikes[good] / forward), mid, bid, ask)

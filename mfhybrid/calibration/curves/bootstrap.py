@@ -13,6 +13,8 @@ from mfhybrid.market.indices import Legs
 from mfhybrid.market.swaps import payment_times
 from mfhybrid.numerics.arrays import Array
 
+_SOLVED = 1e-13  # well inside what is asked of the quotes
+_REPRICED = 1e-10  # a millionth of a bp
 _OVERNIGHT = 1.5 / 365
 
 
@@ -79,8 +81,8 @@ def bootstrap(quotes: list[ParQuote]) -> Curve:
         return np.array([quote.miss(trial) for quote in distinct])
 
     with np.errstate(all="ignore"):
-        found = root(misses, [quote.rate for quote in distinct], tol=1e-13)
-    if not np.abs(found.fun).max() < 1e-10:
+        found = root(misses, [quote.rate for quote in distinct], tol=_SOLVED)
+    if not np.abs(found.fun).max() < _REPRICED:
         raise InputError(
             f"no curve reprices the rate that ends at time {ends[np.abs(found.fun).argmax()]:.4g}."
             " Look for a mistyped rate."

@@ -9,6 +9,8 @@ from mfhybrid.errors import InputError
 from mfhybrid.market.curves import Curve
 from mfhybrid.numerics.arrays import Array
 
+_COLLINEAR = 1e-8  # two humps that close are one
+
 
 def _basis(times: Array, taus: Array) -> Array:
     x = times[:, None] / taus
@@ -25,7 +27,9 @@ def fit_svensson(curve: Curve) -> Curve:
         )
 
     def betas(taus: Array) -> Array:
-        return np.asarray(np.linalg.lstsq(_basis(times, taus), zeros, rcond=1e-8)[0], dtype=float)
+        return np.asarray(
+            np.linalg.lstsq(_basis(times, taus), zeros, rcond=_COLLINEAR)[0], dtype=float
+        )
 
     def misses(logs: Array) -> Array:
         return 1e4 * (_basis(times, np.exp(logs)) @ betas(np.exp(logs)) - zeros)

@@ -11,7 +11,9 @@ import numpy as np
 from mfhybrid.market.formulas import out_of_the_money
 from mfhybrid.market.smiles.mixture import Mixture, component_options
 from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.tolerances import TINY
 
+_WORTHLESS = 1e-6  # of the strike; such an option binds nothing
 _MARGIN = 1.003  # covers the error of quantile maps in a far wing, where the floor can bind
 
 
@@ -35,8 +37,8 @@ class CalendarFloor:
 
     def shortfalls(self, weights: Array) -> tuple[Array, Array]:
         """Payoffs of the options that are too cheap to be left to `raised`, and their log ratios."""
-        ratios = np.log((self.payoffs @ weights + 1e-300) / (self.prices + 1e-300))
-        short = (ratios < 0) & (self.prices > 1e-6 * self.levels)
+        ratios = np.log((self.payoffs @ weights + TINY) / (self.prices + TINY))
+        short = (ratios < 0) & (self.prices > _WORTHLESS * self.levels)
         return self.payoffs[short], ratios[short]
 
     def raised(self, weights: Array) -> Array:

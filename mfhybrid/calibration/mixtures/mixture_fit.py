@@ -15,7 +15,15 @@ from mfhybrid.calibration.quotes import Quotes
 from mfhybrid.market.formulas import implied_deviation
 from mfhybrid.market.smiles.mixture import Mixture, component_options
 from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.tolerances import ROUNDING, TINY
 
+_FORWARD_HELD = 1e-13  # relative; what the sums allow
+_WORTHLESS = 1e-5  # of the at-the-money deviation; such an option binds nothing
+_LEAST_ELASTICITY = 1e-3  # so that no quote gets all the weight
+_FIRST_DAMPING = 1e-2  # light, since the base is a good start
+_LEAST_DAMPING = 1e-3  # the forward leaves two directions free
+_STALLED = 1e-3  # relative gain in the cost that no quote would notice
+_FITTED = 1e-4  # cost, in squared half-spreads
 _WIDTH = 0.2  # of a component, in at-the-money deviations
 _MAX_CENTRES = 900
 _REACH = 7.0  # of the centres, in deviations
@@ -40,15 +48,15 @@ class _Problem:
         logs = self.base + self.basis @ coefficients
         up, down = np.maximum(self.levels, 0), np.maximum(-self.levels, 0)
         for _ in range(60):
-            weights = np.exp(logs - logs.max()) + 1e-300
+            weights = np.exp(logs - logs.max()) + TINY
             gain, loss, moment = weights @ up, weights @ down, weights * self.centres
-            if abs(miss := np.log(gain / loss)) < 1e-13:
+            if abs(miss := np.log(gain / loss)) < _FORWARD_HELD:
                 break
             logs -= miss / (moment @ up / gain - moment @ down / loss) * self.centres
         return np.asarray(weights / weights.sum())
 
     def misses(self, weights: Array) -> Array:
-        return np.asarray(np.log(self.options @ weights + 1e-300) - self.targets)
+        return np.asarray(np.log(self.options @ weights + TINY) - self.targets)
 
     def moves(self, weights: Array) -> Array:
         """Derivatives of the weights by each coefficient, with the forward held."""
@@ -70,7 +78,7 @@ def fit_mixture(quotes: Quotes, previous: Mixture | None = None) -> Mixture:
         floor = CalendarFloor.after(previous, centres, _LEAST_GROWTH * growth)
         before = implied_deviation(floor.prices, 1.0, np.exp(centres), steps=16)
         binding = np.flatnonzero(
-            (before > deviations) & (floor.prices > 1e-5 * scale * np.exp(centres))
+            (before > deviations) & (floor.prices > _WORTHLESS * scale * np.exp(centres))
         )
         span = [centres[binding].min(initial=span[0]), centres[binding].max(initial=span[1])]
         deviations = np.maximum(
@@ -124,13 +132,13 @@ def _spline(x: Array, span: Array, quotes: int) -> tuple[Array, Array]:
 
 def _fit(problem: _Problem, quotes: Quotes, elasticity: Array) -> Array:
     """Coefficients that fit the quotes as tightly as their spreads, or their own noise, warrant."""
-    spread, unit = quotes.has_spread, np.maximum(quotes.vols * elasticity, 1e-3)
+    spread, unit = quotes.has_spread, np.maximum(quotes.vols * elasticity, _LEAST_ELASTICITY)
     quoted = np.maximum(
         np.where(spread, (quotes.ask - quotes.bid) / 2 * elasticity, 0), _TIGHT * unit
     )
     half = np.maximum(quoted, 0.01 * unit)
     coefficients = _descend(problem, np.zeros(problem.basis.shape[1]), half)
-    noise, outward = 0.01, 1 + 5 * (quotes.x / (np.abs(quotes.x).max() + 1e-12)) ** 2
+    noise, outward = 0.01, 1 + 5 * (quotes.x / (np.abs(quotes.x).max() + ROUNDING)) ** 2
     for _ in range(0 if spread.all() else 8):
         # Tighten by stages to the quotes' own noise, trusting those near the money most.
         # A quote far outside that noise is loosened, so that it does not drag its neighbours.
@@ -164,9 +172,9 @@ def _descend(problem: _Problem, start: Array, half: Array) -> Array:
             rows, misses = np.vstack([rows, payoffs]), np.append(misses, shortfalls)
             scale = np.append(scale, np.full(len(shortfalls), 0.05))
         values = np.append(misses / scale, problem.penalty @ coefficients)
-        return values, weights, rows / ((rows @ weights + 1e-300) * scale)[:, None]
+        return values, weights, rows / ((rows @ weights + TINY) * scale)[:, None]
 
-    coefficients, damping = start, 1e-2
+    coefficients, damping = start, _FIRST_DAMPING
     values, weights, rows = residuals(coefficients)
     for _ in range(60):
         jacobian = np.vstack([rows @ problem.moves(weights), problem.penalty])
@@ -180,7 +188,11 @@ def _descend(problem: _Problem, start: Array, half: Array) -> Array:
             damping *= 10
         else:
             break
-        coefficients, (values, weights, rows), damping = trial, found, max(damping / 10, 1e-3)
-        if cost - values @ values < 1e-3 * cost + 1e-4:
+        coefficients, (values, weights, rows), damping = (
+            trial,
+            found,
+            max(damping / 10, _LEAST_DAMPING),
+        )
+        if cost - values @ values < _STALLED * cost + _FITTED:
             break
     return coefficients

@@ -9,6 +9,9 @@ from mfhybrid.errors import InputError
 from mfhybrid.market.formulas import bachelier, black
 from mfhybrid.numerics.arrays import Array, Integers
 
+_NO_VOL = 1e-6  # of the flat vol; the low end of the search
+_SOLVED = 1e-16  # to the last digit, since each cap builds on the one before
+
 
 @dataclass(frozen=True)
 class Quoting:
@@ -82,13 +85,13 @@ def strip_caps(
     for count, strike, flat in zip(counts, strikes, vols, strict=True):
         at_the_money = forwards[:count] @ discounts[:count] / discounts[:count].sum()
         terms = count, at_the_money if np.isnan(strike) else strike, flat
-        if not miss(1e-6 * flat, *terms) <= 0 <= miss(20 * flat, *terms):
+        if not miss(_NO_VOL * flat, *terms) <= 0 <= miss(20 * flat, *terms):
             years = (count + caplets.skipped) * period
             raise InputError(
                 f"no caplet vol reprices the {years:g}-year cap at {flat:g} after"
                 " the shorter caps, which is an arbitrage."
             )
-        vol = brentq(miss, 1e-6 * flat, 20 * flat, args=terms, xtol=1e-16) if done else flat
+        vol = brentq(miss, _NO_VOL * flat, 20 * flat, args=terms, xtol=_SOLVED) if done else flat
         end, variance = extend(vol, count)
         done, ends, variances = count, [end], [variance]
     return stripped

@@ -16,6 +16,8 @@ from mfhybrid.market.smiles.sabr import SABR
 from mfhybrid.market.swaps import decay
 from mfhybrid.numerics.arrays import Array
 
+_LEAST_VEGA = 1e-3  # of the largest, so that a far wing does not decide the fit
+
 
 def fit_sabr(quotes: Quotes, beta: float, shift: float) -> SABR:
     """One expiry and tenor. `beta` is given, since a smile cannot tell it from ρ."""
@@ -32,7 +34,7 @@ def fit_sabr(quotes: Quotes, beta: float, shift: float) -> SABR:
     inside = (quotes.strikes + shift > 0) | (level <= 0)
     strikes, vegas = (
         quotes.strikes[inside],
-        np.maximum(quotes.vegas, 1e-3 * quotes.vegas.max())[inside],
+        np.maximum(quotes.vegas, _LEAST_VEGA * quotes.vegas.max())[inside],
     )
     forward, sign = np.array(quotes.forward), out_of_the_money(quotes.forward, strikes)
     quoting.options(forward, strikes, np.ones(1))  # refuses a negative forward by name

@@ -56,7 +56,7 @@ def book(
     from mfhybrid.errors import check_choice, located
     from mfhybrid.files.atomic import check_output
     from mfhybrid.files.books.entries import read_entries
-    from mfhybrid.files.books.journal import entry_keys, journal_for
+    from mfhybrid.files.books.journal import EARLIER_RELEASES, entry_keys, journal_for
     from mfhybrid.files.markets.market_file import read_market
     from mfhybrid.files.tabular.data_table import Source
     from mfhybrid.files.tabular.record_writer import check_format, write_records
@@ -79,17 +79,16 @@ def book(
         check_output(output, inputs + files)
     with located(f"{scenarios}: " if scenarios else ""):
         job = Job.of(fitted, shocks, sticky, chosen)
-    keys = entry_keys(
-        entries,
-        b"".join(
-            [
-                repr((mf.__version__, chosen, sticky)).encode(),
-                *(path.read_bytes() for path in inputs),
-            ]
-        ),
-    )
+    terms = (chosen, sticky), b"".join(path.read_bytes() for path in inputs)
+    keys = entry_keys(entries, mf.__version__, *terms)
     statuses = Counter[str]()
     with journal_for(output) as journal:
+        for release in EARLIER_RELEASES:
+            if count := journal.adopt(keys, entry_keys(entries, release, *terms)):
+                notes.append(
+                    f"{count:,} trades keep the prices that release {release} gave them. Run the"
+                    " command again to price them with this one."
+                )
         left = [at for at, key in enumerate(keys) if not journal.rows(key)]
         if len(left) < len(keys):
             notes.append(f"{len(keys) - len(left):,} trades were finished by an earlier run.")

@@ -46,8 +46,8 @@ def estimate(
     import mfhybrid as mf
     from mfhybrid.calibration.history import estimate_history
     from mfhybrid.files.atomic import check_output, write_atomically
-    from mfhybrid.files.markets.market_schema import FileSchema, Reading
     from mfhybrid.files.quotes.histories import read_series
+    from mfhybrid.files.schema.market import FileSchema, Reading
     from mfhybrid.files.toml import validated
     from mfhybrid.report.tables.history import correlation_toml, history_records, history_tables
 

@@ -15,6 +15,8 @@ from mfhybrid.numerics.graph.expression import Expr, leaf, leaves_of, substitute
 from mfhybrid.numerics.graph.piecewise import piecewise_linear
 from mfhybrid.numerics.kernels.matrices import cholesky
 
+_FORMULA_ERROR = 1e-11  # relative; Heston's inversion is the least exact closed form
+_INTEGRATED = 1e-10  # relative; a hundred times closer than the engines that it checks
 MAX_FACTORS = 2
 
 
@@ -39,7 +41,7 @@ class Analytic:
                 claim.market.rates[claim.currency].curve.discount(pay),
             )
             if isinstance(found, float):
-                found = Valuation(self.name, np.array([found]), 1e-11 * abs(found))
+                found = Valuation(self.name, np.array([found]), _FORMULA_ERROR * abs(found))
             values.append(discount * found.values[0])
             errors.append(discount * found.error)
             warnings += found.warnings
@@ -76,5 +78,5 @@ def _mean(claim: Claim, amount: Expr, pay: float) -> float | Valuation:
         lambda o: model.level(o, leaf(driver[o]) + moments[driver[o]][0], moments[driver[o]][1]),
     )
     return integrated(
-        "analytic", levels, {o: row for row, o in enumerate(drivers)}, loadings, 1e-10
+        "analytic", levels, {o: row for row, o in enumerate(drivers)}, loadings, _INTEGRATED
     )

@@ -15,7 +15,9 @@ from mfhybrid.market.smiles.hull_white import HullWhite
 from mfhybrid.market.swaps import decay
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.graph.expression import Expr, apply
+from mfhybrid.numerics.tolerances import ROUNDING
 
+_NO_COVARIANCE = 1e-16  # below anything that a vol of a bp gives
 _NODES, _WEIGHTS = leggauss(12)
 
 
@@ -32,7 +34,7 @@ class GaussianModel:
             name: asset.atm_variances(max(claim.known_at)) for name, asset in claim.assets.items()
         }
         bends = [
-            t[1:-1][np.abs(np.diff(np.diff(w) / np.diff(t))) > 1e-12]
+            t[1:-1][np.abs(np.diff(np.diff(w) / np.diff(t))) > ROUNDING]
             for t, w in self._variances.values()
         ]
         knots = np.concatenate([self.vol.ends, np.arange(0, max(times), 1.0), *bends])
@@ -94,8 +96,8 @@ class GaussianModel:
                     "DOP853",
                     [*nodes, span[1]],
                     args=(alpha, totals[len(found) * len(_NODES)]),
-                    rtol=1e-12,
-                    atol=1e-16,
+                    rtol=ROUNDING,
+                    atol=_NO_COVARIANCE,
                 ).y
                 state = path[:, -1]
                 found.append(path[0, :-1])

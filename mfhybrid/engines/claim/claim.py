@@ -10,7 +10,9 @@ from mfhybrid.market.assets import Asset
 from mfhybrid.market.market import Market
 from mfhybrid.market.rate_vol import RateVol, rate_vol
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.graph.expression import Expr, leaves_of, walk
+from mfhybrid.numerics.graph.expression import Expr, walk
+from mfhybrid.numerics.sharing import shared
+from mfhybrid.numerics.tolerances import SAME_TIME
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +37,12 @@ class Claim:
     funding: str | None = None
 
     @cached_property
+    def _observed(self) -> tuple[list[Observable], list[float]]:
+        return _observed(self.amounts)
+
+    @property
     def observables(self) -> list[Observable]:
-        return leaves_of(self.amounts)
+        return self._observed[0]
 
     @property
     def dates(self) -> set[float]:
@@ -45,14 +51,10 @@ class Claim:
             t for o in self.observables for t in ((o.time,) if isinstance(o, Spot) else o.times)
         }
 
-    @cached_property
+    @property
     def known_at(self) -> list[float]:
         """When each amount is fixed: 0 if it is known today."""
-        latest: dict[int, float] = {}
-        for node in walk(self.amounts):
-            own = node.data.time if node.op == "leaf" else 0.0
-            latest[id(node)] = max([own, *[latest[id(arg)] for arg in node.args]])
-        return [latest[id(amount)] for amount in self.amounts]
+        return self._observed[1]
 
     @cached_property
     def assets(self) -> dict[str, Asset]:
@@ -107,9 +109,7 @@ class Claim:
         """The same amounts on a moved market, unless they read something that has moved."""
         if self._read_from(market) != self._read_from(self.market):
             return None
-        moved = replace(self, market=market)
-        vars(moved).update(observables=self.observables, known_at=self.known_at)
-        return moved
+        return replace(self, market=market)
 
     def assumptions(self) -> list[str]:
         """What the trade and the market assume, whichever engine prices it."""
@@ -119,7 +119,7 @@ class Claim:
         for currency in dict.fromkeys([self.currency, *(a.currency for a in self.assets.values())]):
             curve = market.rates[currency].curve
             notes += [f"{currency}: {note}" for note in curve.notes]
-            if len(curve.times) > 1 and max(self.pays + ends) > curve.times[-1] + 1e-9:
+            if len(curve.times) > 1 and max(self.pays + ends) > curve.times[-1] + SAME_TIME:
                 notes.append(
                     f"{currency}: the forward rate is held flat beyond time {curve.times[-1]:.4g}."
                 )
@@ -138,6 +138,18 @@ class Claim:
             more = f", and {len(missing) - 6} more pairs" if len(missing) > 6 else ""
             notes.append(f"no correlation is given for {listed}{more}, so it is 0.")
         return notes
+
+
+@shared
+def _observed(amounts: list[Expr]) -> tuple[list[Observable], list[float]]:
+    """The distinct observables in order of first use, and the last time of each amount's."""
+    latest: dict[int, float] = {}
+    nodes = walk(amounts)
+    for node in nodes:
+        own = node.data.time if node.op == "leaf" else 0.0
+        latest[id(node)] = max([own, *[latest[id(arg)] for arg in node.args]])
+    observables = dict.fromkeys(node.data for node in nodes if node.op == "leaf")
+    return list(observables), [latest[id(amount)] for amount in amounts]
 
 
 def not_finite(flow: int) -> InputError:

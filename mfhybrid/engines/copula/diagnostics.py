@@ -7,17 +7,14 @@ import numpy as np
 from mfhybrid.engines.claim.observables import Rate
 from mfhybrid.engines.copula.assets.maps import is_martingale
 from mfhybrid.engines.copula.assets.martingale import ratio_miss
-from mfhybrid.engines.copula.bass.checks import diagnose_path, drifts, repairs
+from mfhybrid.engines.copula.bass.checks import diagnose_path
 from mfhybrid.engines.copula.model import CopulaModel
 from mfhybrid.engines.copula.rates.calibrated_rates import observed_rates
 from mfhybrid.engines.copula.rates.numeraire import Numeraire
 from mfhybrid.market.marginal import Marginal
-from mfhybrid.market.smiles.quoted import QuotedCube
 from mfhybrid.numerics.quadrature.normal import MASSES, POINTS
 from mfhybrid.numerics.tables.table import Table
 from mfhybrid.numerics.thinning import some_pairs, spread_over
-
-_SECOND_RATE_TOLERANCE = 5.0  # normal-vol bp
 
 
 def rate_miss(numeraire: Numeraire, rate: Rate) -> float:
@@ -26,52 +23,6 @@ def rate_miss(numeraire: Numeraire, rate: Rate) -> float:
     values = np.maximum.accumulate(numeraire.rate(rate))
     model = Marginal(smile.forward, Table(values - smile.forward), log=False)
     return smile.vol_miss(model, rate.time, Table(annuity))
-
-
-def remarks(model: CopulaModel) -> tuple[list[str], list[str]]:
-    """Notes and warnings on repaired steps, on rate smiles' distance from quotes, and on second rates."""
-    notes, warnings = list[str](), list[str]()
-    for name, path in model.paths.items():
-        if path.skewed:
-            notes.append(
-                f"{name}: the step to time {model.timeline.times[path.skewed[0]]:.4g} is so long"
-                " for this rate smile that vanillas there may be a few vol bp off."
-            )
-        mild, grave = repairs(model.claim.assets[name].quoted_name, path, model.timeline.times)
-        notes, warnings = (
-            notes + mild,
-            warnings + grave + drifts(model.claim.assets[name].quoted_name, path),
-        )
-    for currency, numeraire in model.numeraires.items():
-        if not (calibrated := [c.rate for c in numeraire.calibrated.values()]):
-            continue
-        if isinstance(cube := numeraire.rates.smile, QuotedCube):
-            used = [
-                cube.slices[key]
-                for key in {
-                    k for r in calibrated for k in cube.shares(r.time, r.times[-1] - r.time)
-                }
-            ]
-            rms, worst = (
-                np.sqrt(np.mean([s.rms_miss**2 for s in used])),
-                max(s.worst_miss for s in used),
-            )
-            notes.append(
-                f"{currency}: the arbitrage-free fit is {1e4 * rms:.1f} normal-vol bp from the"
-                f" quotes that this trade uses (root mean square; worst {1e4 * worst:.1f})."
-            )
-        known = set(calibrated)
-        if second := spread_over(
-            [r for r in observed_rates(model.claim, currency) if r not in known], 8
-        ):
-            miss, rate = max(
-                ((rate_miss(numeraire, r), r) for r in second), key=lambda pair: pair[0]
-            )
-            (warnings if miss > _SECOND_RATE_TOLERANCE else notes).append(
-                f"{currency}: {rate} shares its date with a shorter rate. One factor moves both,"
-                f" and its smile is missed by {miss:.2f} normal-vol bp."
-            )
-    return notes, warnings
 
 
 def diagnose(model: CopulaModel) -> dict[str, Any]:

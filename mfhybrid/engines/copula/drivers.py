@@ -13,10 +13,14 @@ import numpy as np
 from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.claim.observables import Growth
 from mfhybrid.engines.copula.timeline import Timeline
+from mfhybrid.market.rate_vol import RateVol
 from mfhybrid.market.swaps import decay
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.kernels.compiling import kernel
 from mfhybrid.numerics.random.gaussian_chain import GaussianChain, Variable
+
+_NO_VARIANCE = 1e-24  # stands for none, so that a driver without vol still has a score
+_LEAST_OWN_SHARE = 1e-4  # of an asset's variance, so that no step of it is known in advance
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +46,8 @@ class Drivers:
     names: list[str]
     drift: Array
     chain: GaussianChain
-    notes: list[str]
-    warnings: list[str]
+    rate_vols: dict[str, RateVol]
+    floored: dict[str, float]  # the time from which an asset's own vol is floored
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -82,55 +86,56 @@ def integral_of(currency: str) -> str:
     return f"∫{currency}"
 
 
-def gaussian_drivers(claim: Claim, timeline: Timeline, correlation: Array, carry: bool) -> Drivers:
-    """`correlation` is that of the Brownian motions of `claim.random_rates`, then `claim.assets`."""
-    rates, assets, times = claim.random_rates, list(claim.assets.values()), timeline.times
+def gaussian_drivers(claim: Claim, timeline: Timeline) -> Drivers:
+    """Under copula or rank correlations there is no carry, and the drivers start out comonotone."""
+    rates, times = claim.random_rates, timeline.times
     growths = sorted({o.currency for o in claim.observables if isinstance(o, Growth)})
-    names = [*rates, *claim.assets, *map(integral_of, growths)]
-    drift = _drift(claim, names, growths, carry)
-    notes, vols = [], []
-    for currency in rates:
-        vols.append(claim.rate_vol(currency, float(times[-1])))
-        notes += [f"{currency}: {note}" for note in vols[-1].notes]
+    names, driven = [*rates, *claim.assets, *map(integral_of, growths)], [*rates, *claim.assets]
+    instantaneous = claim.market.correlation.kind == "instantaneous"
+    drift, correlation = _drift(claim, names, growths, instantaneous), np.zeros((len(names),) * 2)
+    correlation[: len(driven), : len(driven)] = (
+        claim.market.correlations(driven) if instantaneous else 1.0
+    )
+    vols = {currency: claim.rate_vol(currency, float(times[-1])) for currency in rates}
     horizon = max(claim.known_at)
-    variances = [asset.atm_variances(horizon) for asset in assets]
+    variances = [asset.atm_variances(horizon) for asset in claim.assets.values()]
+    grid, targets, floors = _targets(times, drift, list(vols.values()), variances)
+    covariances, floored_from = _integrate(
+        grid, times, drift, correlation, targets, floors, len(rates), len(driven)
+    )
+    floored = {
+        name: float(time)
+        for name, time, (_, w) in zip(
+            claim.assets, floored_from[len(rates) :], variances, strict=False
+        )
+        if time < horizon and w[-1] > 0
+    }
+    return Drivers(names, drift, _chain(times, drift, covariances, len(rates)), vols, floored)
 
+
+def _targets(
+    times: Array, drift: Array, vols: list[RateVol], variances: list[tuple[Array, Array]]
+) -> tuple[Array, Array, Array]:
+    """A grid to integrate on, each driver's target on each of its steps, and its least variance."""
     longest = 0.05 / max(1.0, 3 * np.abs(drift.diagonal()).max())
     knots = np.concatenate(
         [np.arange(0, times[-1], longest), *(v.ends for v in vols), *(t for t, _ in variances)]
     )
     grid = np.union1d(times, np.round(knots[knots < times[-1]], 11))
     middles = (grid[1:] + grid[:-1]) / 2
-    targets, floors = np.zeros((len(middles), len(names))), np.zeros(len(names))
+    targets, floors = np.zeros((len(middles), len(drift))), np.zeros(len(drift))
     for k, vol in enumerate(vols):
-        targets[:, k], floors[k] = vol(middles) ** 2, 1e-24
-    for k, (t, w) in enumerate(variances, len(rates)):
+        targets[:, k], floors[k] = vol(middles) ** 2, _NO_VARIANCE
+    for k, (t, w) in enumerate(variances, len(vols)):
         targets[:, k] = (np.diff(w) / np.diff(t))[np.searchsorted(t[1:-1], middles)]
-        floors[k] = 1e-4 * w[-1] / t[-1] + 1e-24
-    full = np.zeros((len(names), len(names)))
-    full[: len(correlation), : len(correlation)] = correlation
-    covariances, floored_from = _integrate(
-        grid, times, drift, full, targets, floors, len(rates), len(correlation)
-    )
+        floors[k] = _LEAST_OWN_SHARE * w[-1] / t[-1] + _NO_VARIANCE
+    return grid, targets, floors
 
-    warnings = []
-    for k, asset in enumerate(assets, len(rates)):
-        if floored_from[k] < horizon and variances[k - len(rates)][1][-1] > 0:
-            where = f"{asset.quoted_name}: from time {floored_from[k]:.3g}"
-            if drift[k, : len(rates)].any():
-                warnings.append(
-                    f"{where} rates alone add more variance than the smile allows, so its own vol"
-                    " is floored. Vanillas still reprice; correlations are approximate."
-                )
-            else:
-                notes.append(
-                    f"{where} the at-the-money variance falls faster than its mean reversion"
-                    " allows, so its own vol is floored."
-                )
-    moves = _transitions(drift, np.diff(times, prepend=0.0), len(rates))
-    before = np.concatenate([np.zeros((1, *full.shape)), covariances[:-1]])
-    noises = covariances - moves @ before @ moves.transpose(0, 2, 1)
-    return Drivers(names, drift, GaussianChain(times, moves, noises), notes, warnings)
+
+def _chain(times: Array, drift: Array, covariances: Array, rates: int) -> GaussianChain:
+    moves = _transitions(drift, np.diff(times, prepend=0.0), rates)
+    before = np.concatenate([np.zeros((1, *drift.shape)), covariances[:-1]])
+    return GaussianChain(times, moves, covariances - moves @ before @ moves.transpose(0, 2, 1))
 
 
 def _drift(claim: Claim, names: list[str], growths: list[str], carry: bool) -> Array:

@@ -1,12 +1,14 @@
 """The copula engine and its settings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.copula.assets.martingale import ratio_miss, ratio_miss_by_fft
-from mfhybrid.engines.copula.diagnostics import diagnose, remarks
+from mfhybrid.engines.copula.diagnostics import diagnose
 from mfhybrid.engines.copula.integration import Integrand, by_quadrature, by_sampling
 from mfhybrid.engines.copula.model import CopulaModel, build
+from mfhybrid.engines.copula.notes import remarks
 from mfhybrid.engines.copula.payoff import discounted_amounts
 from mfhybrid.engines.copula.rates.numeraire import Numeraire
 from mfhybrid.engines.copula.rates.shortcuts import ConstantYield, LognormalProxy
@@ -76,19 +78,20 @@ class Copula(Sampling):
     def value(self, claim: Claim) -> Valuation:
         model = self.model(claim)
         integrand = Integrand(discounted_amounts(model), model.drivers)
+        valuation = self._integrated(integrand)
+        return replace(
+            valuation,
+            remarks=partial(remarks, model),
+            details=lambda: {
+                "dynamics": self.dynamics_for(claim),
+                **valuation.details(),
+                **diagnose(model),
+            },
+        )
+
+    def _integrated(self, integrand: Integrand) -> Valuation:
         if self.method == "quad" or (
             self.method == "auto" and integrand.suits_quadrature(self.tolerance)
         ):
-            valuation = by_quadrature(integrand, self.tolerance)
-        else:
-            valuation = by_sampling(integrand, self, self.rotate)
-        notes, warnings = remarks(model)
-        valuation.notes += model.notes + notes
-        valuation.warnings += model.warnings + warnings
-        method = valuation.details
-        valuation.details = lambda: {
-            "dynamics": self.dynamics_for(claim),
-            **method(),
-            **diagnose(model),
-        }
-        return valuation
+            return by_quadrature(integrand, self.tolerance)
+        return by_sampling(integrand, self, self.rotate)

@@ -20,7 +20,7 @@ from mfhybrid.numerics.random.rotation import rotated
 
 MAX_FACTORS = 3
 _MAX_KINKS = {1: 1000, 2: 60, 3: 12}  # beyond these, sampling is the quicker way
-_TOLERANCES = {1: 1e-8, 2: 1e-7, 3: 1e-6}
+_TOLERANCES = {1: 1e-8, 2: 1e-7, 3: 1e-6}  # by factors, what takes about as long as sampling
 _SAMPLED_TOLERANCE = 1e-5  # with three factors, sampling reaches it sooner
 _TABLE_ERROR = 3e-8  # relative; what interpolation of smooth maps leaves
 

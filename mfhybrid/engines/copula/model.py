@@ -1,8 +1,7 @@
 """The copula model of one claim."""
 
 from dataclasses import dataclass
-
-import numpy as np
+from functools import partial
 
 from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.copula.assets.maps import (
@@ -10,18 +9,14 @@ from mfhybrid.engines.copula.assets.maps import (
     RatioMiss,
     asset_steps,
     calibrate_assets,
-    smile_notes,
 )
-from mfhybrid.engines.copula.assets.terminal_correlation import match_terminal
-from mfhybrid.engines.copula.bass.dates import bass_dates
+from mfhybrid.engines.copula.assets.terminal_correlation import correlated_fit
+from mfhybrid.engines.copula.bass.dates import AssetDates, asset_dates
 from mfhybrid.engines.copula.bass.paths import BassPath, bass_paths
 from mfhybrid.engines.copula.drivers import Drivers, gaussian_drivers
-from mfhybrid.engines.copula.rates.calibrated_rates import calibrated_rates
-from mfhybrid.engines.copula.rates.numeraire import CURVE_TOLERANCE, Numeraire
+from mfhybrid.engines.copula.rates.calibration import calibrate_numeraires
+from mfhybrid.engines.copula.rates.numeraire import Numeraire
 from mfhybrid.engines.copula.timeline import Timeline, timeline_of
-from mfhybrid.errors import located
-from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.sharing import reused
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +27,8 @@ class CopulaModel:
     numeraires: dict[str, Numeraire]
     assets: AssetMaps
     paths: dict[str, BassPath]
-    notes: list[str]
-    warnings: list[str]
+    dates: AssetDates
+    reach: float = 1.0  # the share of terminal correlations that the scores attain
 
 
 def build(claim: Claim, miss: RatioMiss | None, method: type[Numeraire], bass: bool) -> CopulaModel:
@@ -42,74 +37,10 @@ def build(claim: Claim, miss: RatioMiss | None, method: type[Numeraire], bass: b
     With `bass`, equities and FX on several dates move by Bass maps where they can.
     """
     timeline = timeline_of(claim)
-    dates = asset_steps(claim, timeline)
-    stepped, notes = bass_dates(claim, dates) if bass else ({}, [])
-    dates |= {name: steps[:1] for name, steps in stepped.items()}
-    for name, steps in stepped.items():  # a lognormal pair still weights the first date's map
-        for pair in claim.market.conversion(claim.assets[name].currency, claim.currency):
-            dates[pair.name] = sorted({*dates[pair.name], steps[0]})
-    correlation = claim.market.correlations([*claim.random_rates, *claim.assets])
-    instantaneous = claim.market.correlation.kind == "instantaneous"
-    brownian = correlation if instantaneous else np.ones_like(correlation)
-    drivers = gaussian_drivers(claim, timeline, brownian, carry=instantaneous)
-    numeraires = {c: _numeraire(claim, timeline, drivers, c, method) for c in claim.random_rates}
-
-    def fit(trial: Drivers) -> tuple[AssetMaps, Array]:
-        maps = calibrate_assets(claim, dates, trial, numeraires.get(claim.currency), miss)
-        return maps, maps.scales
-
-    if instantaneous:
-        assets, warnings = fit(drivers)[0], list[str]()
-    else:
-        last = timeline.step[max(claim.known_at)]
-        drivers, assets, warnings = match_terminal(drivers, correlation, last, fit)
-    drivers = drivers.scaled(assets.scales)
-    paths = bass_paths(claim, drivers, assets, stepped)
-    notes += drivers.notes + assets.notes
-    for name, path in paths.items():
-        notes += smile_notes(claim.assets[name], path.smiles)
-    for name in paths:
-        if (
-            claim.currency in numeraires
-            and abs(claim.market.correlations([name, claim.currency])[0, 1]) > 0.99
-        ):
-            notes.append(
-                f"{name}: it is so closely tied to the rate that its vanillas may be some vol bp off."
-            )
-    if paths and not instantaneous and len(correlation) > 1:
-        warnings.append(
-            f'under martingale dynamics the "{claim.market.correlation.kind}" correlations hold for'
-            ' the drivers, and only roughly for the levels. Use kind = "instantaneous", or'
-            ' dynamics = "corrected".'
-        )
-    for currency, numeraire in numeraires.items():
-        notes += [
-            f"{currency}: {note}" for c in numeraire.calibrated.values() for note in c.smile.notes
-        ]
-        notes += [f"{currency}: {numeraire.note}"] if numeraire.note else []
-        if numeraire.curve_miss > CURVE_TOLERANCE:
-            warnings.append(
-                f"{currency}: the curve is repriced only to {numeraire.curve_miss:.1e}, because the"
-                " rate smile's tails are too heavy for this horizon. A larger shift or a normal"
-                " smile avoids that."
-            )
-    warnings += drivers.warnings + assets.warnings
-    return CopulaModel(claim, timeline, drivers, numeraires, assets, paths, notes, warnings)
-
-
-def _numeraire(
-    claim: Claim, timeline: Timeline, drivers: Drivers, currency: str, method: type[Numeraire]
-) -> Numeraire:
-    observed = calibrated_rates(claim, timeline, currency)
-    deviations = drivers.deviations[:, drivers.index[currency]]
-    with located(f"{claim.market.source}: rates.{currency}.smile: "):
-        rates = claim.market.rates[currency]
-        key = (
-            method,
-            rates,
-            currency,
-            timeline.times.tobytes(),
-            deviations.tobytes(),
-            *observed.values(),
-        )
-        return reused(key, lambda: method(rates, timeline, deviations, observed, currency))
+    dates = asset_dates(claim, asset_steps(claim, timeline), bass)
+    drivers = gaussian_drivers(claim, timeline)
+    numeraires = calibrate_numeraires(claim, timeline, drivers, method)
+    fit = partial(calibrate_assets, claim, dates.mapped, numeraires.get(claim.currency), miss)
+    drivers, assets, reach = correlated_fit(claim, timeline, drivers, fit)
+    paths = bass_paths(claim, drivers, assets, dates.stepped)
+    return CopulaModel(claim, timeline, drivers, numeraires, assets, paths, dates, reach)

@@ -14,6 +14,7 @@ from mfhybrid.numerics.graph.adjoint import Adjoint
 from mfhybrid.numerics.random.monte_carlo import accumulate
 from mfhybrid.numerics.random.scramblings import Summer
 
+_REDUNDANT = 1e-9  # share of the variance below which a direction is only rounding
 _MOST_VARIABLES, _MOST_NODES = 400, 50_000
 
 
@@ -39,7 +40,7 @@ class Sensitivity:
         self._covariance = integrand.drivers.chain.covariance(self._variables)
         self._by_parameter = means[:, : adjoint.size]
         # When the covariance C moves, the variables X move by dC C⁺ X / 2.
-        inverse = np.linalg.pinv(self._covariance, rcond=1e-9, hermitian=True)
+        inverse = np.linalg.pinv(self._covariance, rcond=_REDUNDANT, hermitian=True)
         self._by_covariance = (means[:, adjoint.size :].reshape(-1, n, n) @ inverse / 2).reshape(
             -1, n * n
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -10,14 +11,21 @@ from mfhybrid.engines.result import Valuation
 from mfhybrid.engines.sampled import sampled_valuation
 from mfhybrid.engines.sde.assembly import assemble
 from mfhybrid.engines.sde.model import KINDS, SDEModel, build, coarsened
+from mfhybrid.engines.sde.notes import remarks
 from mfhybrid.engines.sde.payoff import discounted_amounts
 from mfhybrid.engines.sde.stepping import dimensions, step_paths
 from mfhybrid.errors import InputError, check_choice
 from mfhybrid.numerics.arrays import Array, Singles
-from mfhybrid.numerics.graph.expression import leaves_of
+from mfhybrid.numerics.graph.expression import Expr, leaves_of
 from mfhybrid.numerics.graph.program import Program
 from mfhybrid.numerics.random.bridge import Bridge
-from mfhybrid.numerics.random.monte_carlo import Sampling, Worker, estimate, standard_error
+from mfhybrid.numerics.random.monte_carlo import (
+    Estimate,
+    Sampling,
+    Worker,
+    estimate,
+    standard_error,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,52 +67,69 @@ class SDE(Sampling):
         return self.simulate(build(claim, self.models, self.steps_per_year))
 
     def simulate(self, model: SDEModel) -> Valuation:
-        forward, antithetic = self.measure == "forward", self.sampling == "antithetic"
-        amounts = discounted_amounts(model, forward)
-        outputs = sorted(leaves_of(amounts))
-        program = Program(amounts, {place: row for row, place in enumerate(outputs)})
-        steps, flows = assemble(model, outputs, forward), len(amounts)
-        coarse = assemble(coarsened(model), outputs, forward) if self.bias else steps
-        factors, count = steps.roots.shape[2], 2 * len(steps.lengths)
-        bridge = bridge_of(model)
+        amounts = discounted_amounts(model, self.measure == "forward")
+        paths = Paths(model, self, sorted(leaves_of(amounts)))
+        found = paths.estimate(amounts)
+        return self._valuation(model, found)
+
+    def _valuation(self, model: SDEModel, found: Estimate) -> Valuation:
+        """The last column of the means is the total at twice the step."""
+        flows, coarse = found.means[:, :-1], found.means[:, -1]
+        valuation = sampled_valuation("sde", flows, found.paths, self)
+        steps = 2 * (len(model.noise.edges) - 1)
+        details = {"steps": steps, "measure": self.measure, "scheme": self.scheme}
+        gaps = coarse - flows.sum(axis=1)
+        if self.bias and np.isfinite(gaps).all():
+            valuation.bias = float(gaps.mean())  # the schemes are of weak order 1
+            details["bias_error"] = float(standard_error(gaps))
+        floored = {p.asset.quoted_name: p.local.floored for p in model.processes if p.local}
+        valuation.details = lambda: {"stepping": details, "floored_local_variance": floored}
+        valuation.remarks = partial(remarks, model)
+        return valuation
+
+
+class Paths:
+    """The states at `places`, each an (edge, row), from normals."""
+
+    def __init__(self, model: SDEModel, engine: SDE, places: list[tuple[int, int]]) -> None:
+        forward = engine.measure == "forward"
+        self.engine, self.rows = engine, {place: row for row, place in enumerate(places)}
+        self.steps, self._bridge = assemble(model, places, forward), bridge_of(model)
+        self._coarse = assemble(coarsened(model), places, forward) if engine.bias else None
+
+    def estimate(self, amounts: list[Expr]) -> Estimate:
+        """Of each amount, and then of their total at twice the step."""
+        program, flows, steps = Program(amounts, self.rows), len(amounts), self.steps
+        antithetic, runge_kutta = (
+            self.engine.sampling == "antithetic",
+            self.engine.scheme == "runge-kutta",
+        )
+        factors = steps.roots.shape[2]
 
         def worker_for(size: int) -> Worker:
-            states, out = (
-                np.empty((len(outputs), size), dtype=np.float32),
-                np.zeros((flows + 1, size)),
-            )
+            states = np.empty((len(self.rows), size), dtype=np.float32)
+            out = np.zeros((flows + 1, size))
 
             def work(normals: Singles) -> Array:
                 if not antithetic:
-                    bridge(normals, factors)
-                if self.bias:
-                    step_paths(coarse, normals, 2, self.scheme == "runge-kutta", states)
+                    self._bridge(normals, factors)
+                if self._coarse:
+                    step_paths(self._coarse, normals, 2, runge_kutta, states)
                     out[flows] = program(states, out[:flows]).sum(axis=0)
-                step_paths(steps, normals, 1, self.scheme == "runge-kutta", states)
+                step_paths(steps, normals, 1, runge_kutta, states)
                 program(states, out[:flows])
                 return out
 
             return work
 
-        found = estimate(
+        return estimate(
             worker_for,
             dimensions(steps),
-            self,
+            self.engine,
             lambda means: means[:, :flows].sum(axis=1),
             antithetic,
-            least_block=256 if factors * count < 2**14 else 128,
+            least_block=256 if factors * len(steps.lengths) < 2**13 else 128,
         )
-        valuation = sampled_valuation("sde", found.means[:, :flows], found.paths, self)
-        details = {"steps": count, "measure": self.measure, "scheme": self.scheme}
-        gaps = found.means[:, flows] - found.means[:, :flows].sum(axis=1)
-        if self.bias and np.isfinite(gaps).all():
-            valuation.bias = float(gaps.mean())  # the schemes are of weak order 1
-            details["bias_error"] = float(standard_error(gaps))
-        valuation.notes += model.notes
-        valuation.warnings += model.warnings
-        floored = {p.asset.quoted_name: p.local.floored for p in model.processes if p.local}
-        valuation.details = lambda: {"stepping": details, "floored_local_variance": floored}
-        return valuation
 
 
 def bridge_of(model: SDEModel) -> Bridge:

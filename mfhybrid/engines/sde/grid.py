@@ -5,6 +5,7 @@ import numpy as np
 from mfhybrid.errors import InputError
 from mfhybrid.numerics.arrays import Array
 
+_WHOLE_STEP = 1e-6  # of a step, so that rounding adds none
 MAX_STEPS = 50_000
 _GAUSSIAN_STEPS_PER_YEAR = 16
 _SMILE_STEPS_PER_YEAR = 64
@@ -29,6 +30,6 @@ def pair_edges(dates: Array, knots: Array, steps_per_year: int | None, smiles: b
     marks = np.interp(fixed, clock, counted)
     edges = [fixed[:1]]
     for start, stop, end in zip(marks, marks[1:], fixed[1:], strict=False):
-        inner = np.linspace(start, stop, int(np.ceil(stop - start - 1e-6)) + 1)[1:-1]
+        inner = np.linspace(start, stop, int(np.ceil(stop - start - _WHOLE_STEP)) + 1)[1:-1]
         edges += [np.interp(inner, counted, clock), np.array([end])]
     return np.concatenate(edges)

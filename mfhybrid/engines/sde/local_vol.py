@@ -19,7 +19,10 @@ from mfhybrid.market.assets import Asset
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.quadrature.normal import SCORE_MASSES, density
 from mfhybrid.numerics.tables.table import SCORES, Table
+from mfhybrid.numerics.tolerances import ROUNDING
 
+_NO_VARIANCE = 1e-16  # stands for none in a smile without vol
+_LEAST_SPAN = 1e-9  # of a table, so that a smile without vol has one
 NODES = 512
 _REACH = 4.75  # scores beyond which the local vol stays flat
 _FLOOR = 0.05  # of the at-the-money Dupire vol
@@ -68,9 +71,9 @@ def local_vol(
         length, middle = edges[last] - edges[first], (edges[last] + edges[first]) / 2
         late = asset.marginal(float(edges[last])).table.values
         q = Table((early + late) / 2)
-        slope, level = np.maximum(q.slopes(), 1e-12), np.exp(q.values)
+        slope, level = np.maximum(q.slopes(), ROUNDING), np.exp(q.values)
         dupire = 2 * slope * _tail((np.exp(late) - np.exp(early)) / length) / level
-        least = max(_FLOOR**2 * dupire[len(dupire) // 2], 1e-16)
+        least = max(_FLOOR**2 * dupire[len(dupire) // 2], _NO_VARIANCE)
         variance, before = dupire, means
         covariance = (noise.rate_moments[first] + noise.rate_moments[last])[::2, ::2] / 2
         for _ in range(
@@ -92,7 +95,7 @@ def local_vol(
         if (low := (variance < least) & (np.abs(SCORES) < 3.1)).any():
             floored.append((float(middle), float(level[low][0]), float(level[low][-1])))
         x = q.values[_INSIDE]
-        spans.append((x[0], max(x[-1], x[0] + 1e-9)))
+        spans.append((x[0], max(x[-1], x[0] + _LEAST_SPAN)))
         vol = np.sqrt(np.clip(variance, least, _CEILING**2))[_INSIDE]
         tables.append(np.interp(np.linspace(*spans[-1], NODES), x, vol))
         early = late

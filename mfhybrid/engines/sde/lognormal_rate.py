@@ -17,6 +17,7 @@ from mfhybrid.numerics.graph.program import Program
 from mfhybrid.numerics.random.bridge import Bridge
 from mfhybrid.numerics.random.monte_carlo import Sampling, estimate
 
+_INTEGRATED = 1e-10  # relative; as close as the analytic engine
 _STEPS = 64
 
 
@@ -61,7 +62,7 @@ class LognormalRate(Sampling):
         ]
         loadings = np.array([[1.0, 0.0], [rho, (1 - rho**2) ** 0.5]])
         if self.form == "small-vol":
-            valuation = integrated(self.name, amounts, {0: 0, 1: 1}, loadings, 1e-10)
+            valuation = integrated(self.name, amounts, {0: 0, 1: 1}, loadings, _INTEGRATED)
         else:
             clock = np.arange(1, _STEPS + 1) / _STEPS
             program, bridge = Program(amounts, {0: 0, 1: 1}), Bridge(clock)

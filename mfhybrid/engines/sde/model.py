@@ -16,9 +16,10 @@ from mfhybrid.market.assets import Asset
 from mfhybrid.market.correlation import least_eigenvalue
 from mfhybrid.market.smiles.flat import Black, Normal
 from mfhybrid.market.smiles.heston import Heston
-from mfhybrid.market.smiles.hull_white import HullWhite
 from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.tolerances import ROUNDING
 
+_EXCESS, _NO_VARIANCE = 1e-6, 1e-14  # of a variance, relative and absolute; less is rounding
 KINDS = {"black": FLAT, "local-vol": LOCAL, "heston": HESTON}
 
 
@@ -37,6 +38,7 @@ class Process:
     variance: Array
     cross: Array
     local: LocalVol | None = None
+    excess_from: float | None = None  # the time from which rates alone exceed its variance
 
 
 @dataclass(eq=False)
@@ -44,8 +46,6 @@ class SDEModel:
     claim: Claim
     noise: Noise
     processes: list[Process] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
 
     def edge(self, time: float) -> int:
         return int(np.searchsorted(self.noise.edges, time))
@@ -56,45 +56,36 @@ class SDEModel:
 
 
 def build(claim: Claim, models: Mapping[str, str], steps_per_year: int | None) -> SDEModel:
-    market, assets = claim.market, list(claim.assets.values())
-    for name in models:
-        if name not in market.assets:
-            raise InputError(
-                f'models: "{name}" is not in the market. {suggestion(name, market.assets)}'
-            )
-    kinds = [
-        _kind(asset, models.get(asset.name) or models.get(asset.quoted_name)) for asset in assets
-    ]
-    starts = {o.start for o in claim.observables if isinstance(o, Growth)}
-    dates = np.array(sorted(({o.time for o in claim.observables} | starts) - {0.0}))
-    vols, notes = [], list[str]()
-    for currency in claim.random_rates:
-        vols.append(claim.rate_vol(currency, float(dates[-1])))
-        notes += [f"{currency}: {note}" for note in vols[-1].notes]
-        if not isinstance(market.rates[currency].smile, HullWhite):
-            notes.append(
-                f"{currency}: Hull-White has no rate smile. It is fitted to at-the-money caplets"
-                " only."
-            )
-    knots = np.concatenate(
-        [*(vol.ends for vol in vols), *(a.smile.knots(float(dates[-1])) for a in assets)]
-    )
-    edges = pair_edges(dates, knots, steps_per_year, LOCAL in kinds or HESTON in kinds)
-    reversions = [market.rates[currency].mean_reversion for currency in claim.random_rates]
-    correlation = _correlation(claim, kinds, notes)
-    model = SDEModel(
-        claim,
-        Noise(edges, [a.mean_reversion for a in assets], reversions, vols, correlation),
-        notes=notes,
-    )
-    with located(f"{market.source}: "):
+    kinds = _kinds(claim, models)
+    dates = _dates(claim)
+    model = SDEModel(claim, _noise(claim, kinds, dates, steps_per_year))
+    with located(f"{claim.market.source}: "):
         model.processes = [_process(model, row, kind, dates) for row, kind in enumerate(kinds)]
-    if market.correlation.kind != "instantaneous":
-        model.warnings.append(
-            f'the market\'s "{market.correlation.kind}" correlations are taken as those of the'
-            " Brownian motions."
-        )
     return model
+
+
+def _kinds(claim: Claim, models: Mapping[str, str]) -> list[int]:
+    for name in models:
+        if name not in (known := claim.market.assets):
+            raise InputError(f'models: "{name}" is not in the market. {suggestion(name, known)}')
+    return [
+        _kind(a, models.get(a.name) or models.get(a.quoted_name)) for a in claim.assets.values()
+    ]
+
+
+def _dates(claim: Claim) -> Array:
+    starts = {o.start for o in claim.observables if isinstance(o, Growth)}
+    return np.array(sorted(({o.time for o in claim.observables} | starts) - {0.0}))
+
+
+def _noise(claim: Claim, kinds: list[int], dates: Array, steps_per_year: int | None) -> Noise:
+    assets, horizon = claim.assets.values(), float(dates[-1])
+    vols = [claim.rate_vol(currency, horizon) for currency in claim.random_rates]
+    knots = np.concatenate([*(vol.ends for vol in vols), *(a.smile.knots(horizon) for a in assets)])
+    edges = pair_edges(dates, knots, steps_per_year, LOCAL in kinds or HESTON in kinds)
+    reversions = [claim.market.rates[currency].mean_reversion for currency in claim.random_rates]
+    own = [asset.mean_reversion for asset in assets]
+    return Noise(edges, own, reversions, vols, _correlation(claim, kinds))
 
 
 def coarsened(model: SDEModel) -> SDEModel:
@@ -123,7 +114,7 @@ def _kind(asset: Asset, chosen: str | None) -> int:
     return KINDS[chosen] if chosen else FLAT if isinstance(asset.smile, Black) else LOCAL
 
 
-def _correlation(claim: Claim, kinds: list[int], notes: list[str]) -> Array:
+def _correlation(claim: Claim, kinds: list[int]) -> Array:
     """A Heston variance is correlated with its own asset alone, if a valid matrix allows that."""
     matrix = claim.market.correlations([*claim.assets, *claim.random_rates])
     for row, asset in enumerate(claim.assets.values()):
@@ -131,12 +122,8 @@ def _correlation(claim: Claim, kinds: list[int], notes: list[str]) -> Array:
             for through in (np.eye(len(matrix))[row], matrix[row]):
                 link = asset.smile.rho * through
                 wider = np.block([[matrix, link[:, None]], [link, np.ones(1)]])
-                if least_eigenvalue(wider) > -1e-12:
+                if least_eigenvalue(wider) > -ROUNDING:
                     break
-                notes.append(
-                    f"{asset.name}: its variance must be correlated with the other underlyings, and"
-                    " is so through the asset."
-                )
             matrix = wider
     return matrix
 
@@ -149,36 +136,12 @@ def _process(model: SDEModel, row: int, kind: int, dates: Array) -> Process:
         if kind != REVERTING and currency and currency in claim.random_rates:
             carry[model.rate_row(currency) + 1] = sign
     process = Process(asset, kind, carry, np.zeros(len(noise.edges) - 1), np.zeros(0), np.zeros(0))
-    name = asset.quoted_name
     if kind == LOCAL:
         process.local = local_vol(asset, noise, row, carry, dates)
-        if floored := process.local.floored:
-            times, lows, highs = zip(*floored, strict=True)
-            model.notes.append(
-                f"{name}: the local variance is floored in {len(times)} of"
-                f" {len(process.local.tables)} periods, from time {times[0]:.3g} to"
-                f" {times[-1]:.3g}, between {min(lows):.3g} and {max(highs):.3g} times the forward."
-            )
-            if any(low < 1 < high for _, low, high in floored) and carry.any():
-                model.warnings.append(
-                    f"{name}: rates alone add more variance than the smile allows, so its vanillas"
-                    " come out too dear."
-                )
-    elif kind == HESTON:
-        if carry.any():
-            model.notes.append(
-                f"{name}: stochastic rates add to Heston's variance, so vanillas differ from the"
-                " smile."
-            )
-    else:
+    elif kind != HESTON:
         target = np.interp(noise.edges, *asset.atm_variances(float(noise.edges[-1])))
         process.vols, process.variance, process.cross = noise.flat_vols(row, carry, target)
         total = process.variance + 2 * process.cross @ carry + noise.rate_moments @ carry @ carry
-        if kind == FLAT and (excess := total > target * (1 + 1e-6) + 1e-14).any():
-            model.warnings.append(
-                f"{name}: from time {noise.edges[excess][0]:.3g} rates alone add more variance than"
-                " the smile allows, so its vanillas come out too dear."
-            )
-        if kind == FLAT and not isinstance(asset.smile, Black):
-            model.notes.append(f"{name}: Black dynamics keep only the smile's at-the-money vols.")
+        if kind == FLAT and (excess := total > target * (1 + _EXCESS) + _NO_VARIANCE).any():
+            process.excess_from = float(noise.edges[excess][0])
     return process

@@ -16,7 +16,10 @@ from mfhybrid.numerics.arrays import Array, Mask, Singles
 from mfhybrid.numerics.graph.expression import switches
 from mfhybrid.numerics.graph.program import Program
 from mfhybrid.numerics.thinning import spread_over
+from mfhybrid.numerics.tolerances import SAME_TIME, TINY
 
+_CONSTANT = 1e-7  # relative; a feature that varies less is single-precision noise
+_LEAST_SPREAD = 1e-9  # of a state, which on the first date has none
 _PATHS, _MOST_NORMALS = 2**13, 2**25
 _COMPONENTS = 4
 _STEP = 0.6  # of a difference, in the deviation that is left until the horizon
@@ -72,7 +75,9 @@ def _projection(features: Array) -> Array:
     """Onto the pair's states, and the main components of what they leave of the other features."""
     deviations = features.std(axis=1)
     scales = np.diag(
-        np.where(deviations > 1e-7 * np.abs(features).max(axis=1), 1 / (deviations + 1e-300), 0.0)
+        np.where(
+            deviations > _CONSTANT * np.abs(features).max(axis=1), 1 / (deviations + TINY), 0.0
+        )
     )
     correlation = scales @ np.cov(features) @ scales
     rest = np.eye(len(scales))[2:]
@@ -98,7 +103,7 @@ def learn(
     for period in range(periods):  # each path leans to one end, so that together they cover both
         starts.append(block.copy())
         paths.advance(block, normals, period, rng.random(count) < lean)
-    spreads = block.state[paths.pair].std(axis=1) + 1e-9
+    spreads = block.state[paths.pair].std(axis=1) + _LEAST_SPREAD
     rules: dict[int, _Rule] = {}
     for period in reversed(range(periods)):
         choices = dict[int, Mask]()
@@ -125,7 +130,7 @@ def learn(
         progress.report("learning the policy", 1 - period / periods)
 
     def policy_for(other: ControlledPaths) -> Policy:
-        own, nearest = Features(other), np.searchsorted(paths.times, other.times + 1e-9) - 1
+        own, nearest = Features(other), np.searchsorted(paths.times, other.times + SAME_TIME) - 1
         return lambda period, now: rules[int(nearest[period])](own(period, now))
 
     return policy_for

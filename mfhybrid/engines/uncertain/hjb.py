@@ -18,6 +18,8 @@ from mfhybrid.numerics.arrays import Array, Integers, Mask, Singles
 from mfhybrid.numerics.graph.expression import Expr, as_expr, leaf, leaves_of, substitute
 from mfhybrid.numerics.graph.program import Program
 
+_LEAST_ASSET_SPAN = 1e-4  # so that an asset without vol has a grid
+_LEAST_RATE_SPAN = 1e-8  # so that a rate without vol has a grid
 _REACH = 4.8  # standard deviations
 # Half the asset nodes, half the rate nodes and the time steps at resolution 1, by what the first
 # date fixes.
@@ -84,6 +86,11 @@ class Equation:
         ]
         self.fixed = tuple(sorted(k for date, k in leaves_of(self.payoffs[2:]) if date == 0))
 
+    @property
+    def fine(self) -> bool:
+        """With both states fixed on the first date, the grid would have to be coarse."""
+        return len(self.fixed) < 2
+
     def solve(self, controls: Array, resolution: float) -> Solution:
         """Each row of `controls` is the correlation for a negative and for a positive cross-gamma."""
         half_assets, half_rates, steps = (round(size * resolution) for size in _SIZES[self.fixed])
@@ -147,12 +154,15 @@ class Equation:
             .asset.marginal(horizon)
             .table(np.array([-_REACH, -1, 1, _REACH]))
         )
-        spread, carried = max((right - left) / 2, 1e-4), model.noise.rate_moments[-1, 1, 1] ** 0.5
+        spread, carried = (
+            max((right - left) / 2, _LEAST_ASSET_SPAN),
+            model.noise.rate_moments[-1, 1, 1] ** 0.5,
+        )
         # A smooth stretch, finest at today's forward, that reaches further into the longer tail.
         down, up = np.arcsinh((np.array([-low, high]) + spread + 2 * carried) / (0.6 * spread))
         u = np.linspace(-1, 1, 2 * half_assets + 1)
         assets = 0.6 * spread * np.sinh(u * (up + down) / 2 + u * u * (up - down) / 2)
-        deviation = max(model.noise.rate_moments[:, 0, 0].max() ** 0.5, 1e-8)
+        deviation = max(model.noise.rate_moments[:, 0, 0].max() ** 0.5, _LEAST_RATE_SPAN)
         return assets, deviation * np.linspace(-_REACH, _REACH, 2 * half_rates + 1)
 
     def _payoff(self, date: int, grids: tuple[Array, Array]) -> Array:

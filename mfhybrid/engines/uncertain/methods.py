@@ -1,7 +1,7 @@
 """The two methods. Each gives both bounds, constant-correlation prices, and policies to check them by."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -45,9 +45,10 @@ def _attained(
     ]
 
 
-def by_equation(problem: Problem, sampling: Sampling | None) -> Answer:
+def by_equation(equation: Equation, sampling: Sampling | None) -> Answer:
     """Solved on three grids, each twice as fine, and extrapolated from the last two."""
-    equation, (low, high) = Equation(problem), sorted((problem.low, problem.high))
+    problem = equation.problem
+    low, high = sorted((problem.low, problem.high))
     constants = problem.low + SHARES * (problem.high - problem.low)
     controls = np.array([(high, low), (low, high), *zip(constants, constants, strict=True)])
     solutions = [equation.solve(controls, resolution) for resolution in _RESOLUTIONS]
@@ -102,7 +103,7 @@ def by_regression(problem: Problem, regressor: str, sampling: Sampling) -> Answe
         learn(training, sign, REGRESSORS[regressor], (sampling.seed + 1) % 2**64)(paths)
         for sign in (-1, 1)
     ]
-    attained, engine = _attained(paths, policies, sampling), SDE(bias=False, **vars(sampling))
+    attained, engine = _attained(paths, policies, sampling), SDE(bias=False, **asdict(sampling))
     constants = [
         engine.simulate(problem.at(problem.low + share * (problem.high - problem.low)))
         for share in SHARES

@@ -16,6 +16,7 @@ from mfhybrid.numerics.arrays import Array, Mask, Singles
 from mfhybrid.numerics.graph.expression import leaves_of
 from mfhybrid.numerics.graph.program import Program
 from mfhybrid.numerics.random.monte_carlo import Sampling, Worker, estimate, sample
+from mfhybrid.numerics.tolerances import SAME_TIME
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ class ControlledPaths:
         self._ends = [
             assemble(problem.at(rho), self.places, False) for rho in (problem.low, problem.high)
         ]
-        even = np.searchsorted(edges, np.linspace(0, edges[-1], periods + 1) - 1e-9)
+        even = np.searchsorted(edges, np.linspace(0, edges[-1], periods + 1) - SAME_TIME)
         self.cuts: list[int] = np.union1d(
             even, dates if len(dates) <= periods else dates[-1:]
         ).tolist()

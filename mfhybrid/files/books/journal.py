@@ -10,10 +10,14 @@ from pathlib import Path
 from mfhybrid.analysis.books.book import Entry, Row
 from mfhybrid.errors import InputError
 
+EARLIER_RELEASES = ("0.1.0",)  # whose finished rows a run goes on from
 
-def entry_keys(entries: Sequence[Entry], context: bytes) -> list[bytes]:
+
+def entry_keys(
+    entries: Sequence[Entry], release: str, settings: tuple[object, ...], inputs: bytes
+) -> list[bytes]:
     """A key holds all that its rows depend on, so no stale row is ever found."""
-    shared = hashlib.sha256(context).digest()
+    shared = hashlib.sha256(repr((release, *settings)).encode() + inputs).digest()
     return [
         hashlib.sha256(
             shared
@@ -37,6 +41,14 @@ class Journal:
                 "REPLACE INTO finished VALUES (?, ?)",
                 [(key, json.dumps(found)) for key, found in rows.items()],
             )
+
+    def adopt(self, keys: Sequence[bytes], earlier: Sequence[bytes]) -> int:
+        """Take over the rows that are kept under `earlier` keys, and count them."""
+        with self._connection:
+            return self._connection.executemany(
+                "UPDATE OR IGNORE finished SET key = ? WHERE key = ?",
+                zip(keys, earlier, strict=True),
+            ).rowcount
 
     def rows(self, key: bytes) -> list[Row]:
         found = self._connection.execute(

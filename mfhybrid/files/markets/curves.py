@@ -11,8 +11,8 @@ from mfhybrid.calibration.curves.bootstrap import ParQuote, bootstrap, quoted_le
 from mfhybrid.dates.indices import TREASURY, Convention, overnight_of, restated, swap_on
 from mfhybrid.dates.times import Tenor, Time, year_fraction
 from mfhybrid.errors import InputError, located
-from mfhybrid.files.markets.levels import PLAUSIBLE_RATE
-from mfhybrid.files.markets.market_schema import CurveSchema, Reading
+from mfhybrid.files.quotes.levels import PLAUSIBLE_RATE
+from mfhybrid.files.schema.market import CurveSchema, Reading
 from mfhybrid.files.tabular.data_table import read_table
 from mfhybrid.files.tabular.headers import TIME_COLUMNS
 from mfhybrid.files.tabular.wide_tables import is_by_day, on_day

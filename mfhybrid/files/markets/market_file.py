@@ -8,16 +8,16 @@ from typing import Any
 from mfhybrid.dates.indices import OVERNIGHT, convention
 from mfhybrid.dates.times import Time
 from mfhybrid.errors import InputError, located, suggestion
-from mfhybrid.files.markets.levels import read_fixings, read_forwards
-from mfhybrid.files.markets.market_schema import (
+from mfhybrid.files.markets.rate_tables import read_rate_tables
+from mfhybrid.files.markets.smiles import with_smile
+from mfhybrid.files.quotes.levels import read_fixings, read_forwards
+from mfhybrid.files.schema.market import (
     CommoditySchema,
     EquitySchema,
     InflationSchema,
     MarketSchema,
     Reading,
 )
-from mfhybrid.files.markets.rate_tables import read_rate_tables
-from mfhybrid.files.markets.smiles import with_smile
 from mfhybrid.files.toml import read_toml, validated
 from mfhybrid.market.correlation import Correlation
 from mfhybrid.market.market import Market

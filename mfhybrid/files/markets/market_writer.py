@@ -1,6 +1,7 @@
 """Writing a market as one self-contained file."""
 
 import os
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +14,13 @@ from mfhybrid.files.toml import FORMAT
 from mfhybrid.market.curves import Curve
 from mfhybrid.market.market import Market
 from mfhybrid.market.smiles.base import Smile
-from mfhybrid.market.underlyings import Forwards
 
 
 def save_market(market: Market, path: str | os.PathLike[str]) -> None:
     """Write `market` with its fitted curves and smiles. It loads at once, and gives the same prices."""
     data: dict[str, Any] = {"format": FORMAT, "as_of": market.as_of}
     for kind in ("rates", "equity", "fx", "commodity", "inflation", "index", "funding"):
-        data[kind] = {name: _plain(vars(entry)) for name, entry in getattr(market, kind).items()}
+        data[kind] = {name: _plain(entry) for name, entry in getattr(market, kind).items()}
     data["correlation"] = _plain(
         {"kind": market.correlation.kind, "pairs": market.correlation.pairs}
     )
@@ -38,8 +38,8 @@ def _plain(value: Any) -> Any:
         return smile_table(value)
     if isinstance(value, Curve):
         return _plain({"times": value.times, "zero_rates": value.zero_rates, "notes": value.notes})
-    if isinstance(value, Forwards):
-        return _plain(vars(value))
+    if is_dataclass(value):
+        return _plain({f.name: getattr(value, f.name) for f in fields(value)})
     if isinstance(value, dict):
         return {
             key: found for key, item in value.items() if (found := _plain(item)) not in (None, [])

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from mfhybrid.errors import located
 from mfhybrid.files.markets.curves import Subject, read_curve
-from mfhybrid.files.markets.market_schema import FundingSchema, MarketSchema, Reading
 from mfhybrid.files.markets.smiles import read_rates
+from mfhybrid.files.schema.market import FundingSchema, MarketSchema, Reading
 from mfhybrid.market.curves import Curve
 from mfhybrid.market.indices import Funding, Index
 from mfhybrid.market.market import Market

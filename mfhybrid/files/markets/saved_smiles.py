@@ -7,12 +7,14 @@ import numpy as np
 from pydantic import Field
 
 from mfhybrid.errors import InputError, check_choice, located
-from mfhybrid.files.markets.smile_schema import PARAMETRIC
+from mfhybrid.files.schema.smiles import PARAMETRIC
 from mfhybrid.files.toml import Number, Schema, validated
 from mfhybrid.market import checks
 from mfhybrid.market.smiles.base import Smile
 from mfhybrid.market.smiles.mixture import Mixture
 from mfhybrid.market.smiles.quoted import ModelSlice, QuotedCube, QuotedSurface, RateSlice
+
+_SUMS_TO_ONE = 1e-6  # weights that were saved with fewer digits still pass
 
 
 class _Slice(Schema):
@@ -31,7 +33,7 @@ class _Slice(Schema):
         if not (
             len(weights)
             and weights.min() >= 0
-            and abs(weights.sum() - 1) < 1e-6
+            and abs(weights.sum() - 1) < _SUMS_TO_ONE
             and self.span[0] <= self.span[1]
         ):
             raise InputError(

@@ -6,16 +6,16 @@ from typing import Any
 from mfhybrid.calibration.mixtures.quoted_smiles import fit_cube, fit_surface
 from mfhybrid.calibration.rates.quoted_rates import QuotedRates
 from mfhybrid.errors import InputError, check_choice, located
-from mfhybrid.files.markets.market_schema import RatesSchema, Reading
 from mfhybrid.files.markets.saved_smiles import saved_cube, saved_surface
-from mfhybrid.files.markets.smile_schema import (
+from mfhybrid.files.quotes.asset_quotes import read_asset_quotes
+from mfhybrid.files.quotes.rate_quotes import read_rate_quotes
+from mfhybrid.files.schema.market import RatesSchema, Reading
+from mfhybrid.files.schema.smiles import (
     AssetQuotesSchema,
     RateQuotesSchema,
     parametric_smile,
     split_model,
 )
-from mfhybrid.files.quotes.asset_quotes import read_asset_quotes
-from mfhybrid.files.quotes.rate_quotes import read_rate_quotes
 from mfhybrid.files.toml import validated
 from mfhybrid.market.assets import Asset
 from mfhybrid.market.market import Market

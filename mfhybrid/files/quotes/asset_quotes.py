@@ -8,8 +8,6 @@ from mfhybrid.calibration.assets.deltas import log_strikes
 from mfhybrid.calibration.assets.option_chain import chain_quotes
 from mfhybrid.calibration.quotes import Quotes, groups
 from mfhybrid.errors import InputError
-from mfhybrid.files.markets.market_schema import Reading
-from mfhybrid.files.markets.smile_schema import AssetQuotesSchema
 from mfhybrid.files.quotes.delta_quotes import (
     deltas_of,
     has_strategies,
@@ -17,6 +15,8 @@ from mfhybrid.files.quotes.delta_quotes import (
     strategy_vols,
 )
 from mfhybrid.files.quotes.option_prices import has_prices, read_chain
+from mfhybrid.files.schema.market import Reading
+from mfhybrid.files.schema.smiles import AssetQuotesSchema
 from mfhybrid.files.tabular.data_table import DataTable, read_table
 from mfhybrid.files.tabular.headers import TIME_COLUMNS
 from mfhybrid.files.tabular.wide_tables import arranged, is_grid, melted

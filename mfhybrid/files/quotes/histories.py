@@ -8,7 +8,7 @@ import numpy as np
 
 from mfhybrid.calibration.history import Series
 from mfhybrid.errors import InputError, located
-from mfhybrid.files.markets.levels import PLAUSIBLE_RATE, read_levels
+from mfhybrid.files.quotes.levels import PLAUSIBLE_RATE, read_levels
 from mfhybrid.files.tabular.data_table import Source
 from mfhybrid.market.market import Market
 

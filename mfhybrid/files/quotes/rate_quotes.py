@@ -13,9 +13,9 @@ from mfhybrid.calibration.rates.quoted_rates import IN_YEARS, QuotedRates
 from mfhybrid.dates.indices import index_name
 from mfhybrid.dates.times import parse_tenor, whole_months
 from mfhybrid.errors import InputError
-from mfhybrid.files.markets.levels import PLAUSIBLE_RATE
-from mfhybrid.files.markets.market_schema import Reading
-from mfhybrid.files.markets.smile_schema import RateQuotesSchema
+from mfhybrid.files.quotes.levels import PLAUSIBLE_RATE
+from mfhybrid.files.schema.market import Reading
+from mfhybrid.files.schema.smiles import RateQuotesSchema
 from mfhybrid.files.tabular.data_table import DataTable, parse_time, read_table
 from mfhybrid.files.tabular.headers import TIME_COLUMNS
 from mfhybrid.files.tabular.raw_rows import Cell
@@ -23,6 +23,7 @@ from mfhybrid.files.tabular.wide_tables import arranged, is_by_day, is_grid, mel
 from mfhybrid.market.formulas import out_of_the_money
 from mfhybrid.market.swaps import Swap
 from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.tolerances import SAME_TIME
 
 _NORMAL_VOLS, _BLACK_VOLS = (1e-4, 0.06), (0.02, 3.0)
 
@@ -107,7 +108,7 @@ def _is_dated(cell: Cell) -> bool:
 def _period(spec: RateQuotesSchema, rates: QuotedRates) -> float:
     """Of a caplet. An index with a tenor gives it."""
     tenor = parse_tenor(index_name(rates.index or "").rpartition(" ")[2])
-    if tenor and "period" in spec.model_fields_set and abs(tenor.years - spec.period) > 1e-9:
+    if tenor and "period" in spec.model_fields_set and abs(tenor.years - spec.period) > SAME_TIME:
         raise InputError(f"period is not the tenor of {rates.index}. Leave one out.")
     return tenor.years if tenor else spec.period
 

@@ -9,6 +9,7 @@ from mfhybrid.errors import InputError
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.swaps import Swap
 from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.tolerances import SAME_TIME
 
 
 class Smile:
@@ -42,7 +43,7 @@ class Smile:
 
     def knots(self, horizon: float) -> Array:
         """Expiries between which the at-the-money variance counts as linear in time."""
-        return 0.25 * np.arange(1, np.ceil(horizon / 0.25 - 1e-9) + 1)
+        return 0.25 * np.arange(1, np.ceil(horizon / 0.25 - SAME_TIME) + 1)
 
     def remarks(self) -> tuple[str, ...]:
         """What was dropped, assumed or repaired in making the smile."""

@@ -10,6 +10,7 @@ from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.smiles.base import Smile, lognormal_forward
 from mfhybrid.market.swaps import Swap
 from mfhybrid.numerics.tables.table import SCORES, Table
+from mfhybrid.numerics.tolerances import TINY
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ class Normal(Smile):
         return Marginal(forward, Table(self.vol * math.sqrt(expiry) * SCORES), log=False)
 
     def atm_variance(self, expiry: float, forward: float) -> float:
-        return (self.vol / max(abs(forward), self.vol, 1e-300)) ** 2 * expiry
+        return (self.vol / max(abs(forward), self.vol, TINY)) ** 2 * expiry
 
     def atm_price(self, swap: Swap, mean_reversion: float) -> float:
         return self.vol * math.sqrt(swap.expiry / (2 * np.pi))

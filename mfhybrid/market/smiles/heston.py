@@ -14,6 +14,7 @@ from mfhybrid.market.smiles.wings import quantiles_of
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.quadrature.normal import score
 
+_DECAYED = 1e-14  # the transform adds only rounding beyond it
 _NODES, _WEIGHTS = leggauss(16)
 _LEAST_PROBABILITY = (
     1e-9  # below it the inversion is rounding noise, and a lognormal tail takes over
@@ -61,7 +62,7 @@ class Heston(Smile):
     def inverted(self, expiry: float, k: Array) -> tuple[Array, Array]:
         """Out-of-the-money prices per unit forward, and P(S > K), at k = ln(K/F), by Lewis's formula."""
         probes = np.geomspace(1, 1e4, 50) / self._scale(expiry)
-        small = np.abs(self._transform(expiry, probes)) < 1e-14
+        small = np.abs(self._transform(expiry, probes)) < _DECAYED
         end = probes[small.argmax() if small.any() else -1]
         width = max(min(12 / (np.abs(k).max() + self._scale(expiry)), end / 8), end / 2000)
         edges = np.append(0.0, np.geomspace(min(0.25, width / 2), width, 14))

@@ -13,6 +13,7 @@ from mfhybrid.market.smiles.surface import Surface
 from mfhybrid.market.swaps import Swap
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.tables.table import SCORES, Table
+from mfhybrid.numerics.tolerances import SAME_TIME
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +73,8 @@ class QuotedCube(Smile):
     def knots(self, horizon: float) -> Array:
         quoted = np.unique([expiry for expiry, _ in self.slices])
         beyond = super().knots(horizon)
-        inside = quoted[: np.searchsorted(quoted, horizon - 1e-9) + 1]
-        return np.concatenate([inside, beyond[beyond > quoted[-1] + 1e-9]])
+        inside = quoted[: np.searchsorted(quoted, horizon - SAME_TIME) + 1]
+        return np.concatenate([inside, beyond[beyond > quoted[-1] + SAME_TIME]])
 
     def shares(self, expiry: float, tenor: float) -> dict[tuple[float, float], float]:
         """The quoted slices that make up this rate's smile, with their weights."""
@@ -109,7 +110,7 @@ def _lag(tenor: float) -> float:
     return min(0.025 + tenor / 1461, tenor / 3)
 
 
-def _linear(points: list[float], x: float, slack: float = 1e-9) -> list[tuple[float, float]]:
+def _linear(points: list[float], x: float, slack: float = SAME_TIME) -> list[tuple[float, float]]:
     """The one or two points next to x, with their weights in linear interpolation."""
     after = int(np.searchsorted(points, x - slack))
     if after in (0, len(points)) or points[after] < x + slack:

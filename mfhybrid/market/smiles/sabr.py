@@ -10,6 +10,9 @@ from mfhybrid.market.smiles.base import Smile, lognormal_forward
 from mfhybrid.market.smiles.wings import quantiles_of_variance
 from mfhybrid.numerics.arrays import Array
 
+_SERIES = 1e-3  # below it the series is closer than the quotient
+_SKEW_STEP = 1e-4  # of a deviation; it balances truncation and rounding
+
 
 @dataclass(frozen=True, eq=False)
 class SABR(Smile):
@@ -41,7 +44,7 @@ class SABR(Smile):
         z = -nu * k / base
         # x(z) = ln((√(1 - 2ρz + z²) + z - ρ) / (1 - ρ)), in a form that is exact for z < 0 too.
         x = np.arcsinh((z - rho) / np.sqrt(1 - rho**2)) + np.arctanh(rho)
-        near = np.abs(z) < 1e-3
+        near = np.abs(z) < _SERIES
         series = 1 - rho * z / 2 + (2 - 3 * rho**2) * z**2 / 12 + (5 - 6 * rho**2) * rho * z**3 / 24
         skew = np.where(near, series, z / np.where(near, 1.0, x))
         drift = (
@@ -60,7 +63,7 @@ class SABR(Smile):
         checks.within(
             f"the at-the-money SABR vol at time {expiry:.4g}", vol, 0, checks.MAX_BLACK_VOL
         )
-        step = 1e-4 * vol * expiry**0.5
+        step = _SKEW_STEP * vol * expiry**0.5
 
         def variance(k: Array) -> tuple[Array, Array]:
             vols = self.vols(expiry, forward, k + step * np.array([[-1.0], [0.0], [1.0]]))

@@ -14,8 +14,9 @@ from mfhybrid.market.smiles.hull_white import HullWhite
 from mfhybrid.market.swaps import Swap
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.quadrature.normal import density, score
-from mfhybrid.numerics.sharing import reused
+from mfhybrid.numerics.sharing import shared
 from mfhybrid.numerics.tables.table import SCORES, Table
+from mfhybrid.numerics.tolerances import TINY
 
 _BULK, _MOVED = np.abs(SCORES) <= 3, np.abs(SCORES) <= 5.5
 
@@ -75,9 +76,7 @@ class ShiftedSmile(Smile):
     def _unmoved(self, expiry: float, forward: float) -> tuple[Marginal, float]:
         """The base law, and ln of how far the forward has moved under it."""
         before = self.anchor(expiry) if self.anchor else forward
-        return reused(
-            (self.base, expiry, before), lambda: self.base.marginal(expiry, before)
-        ), float(np.log(forward / before))
+        return _marginal(self.base, expiry, before), float(np.log(forward / before))
 
     def atm_variance(self, expiry: float, forward: float) -> float:
         deviation = (
@@ -85,14 +84,14 @@ class ShiftedSmile(Smile):
         )
         if self.anchor:
             law, moved = self._unmoved(expiry, forward)
-            deviation += np.diff(np.interp([0, moved], law.table.values, _deviations(law)))[0]
+            deviation += np.diff(np.interp([0, moved], law.table.values, _deviations(law.table)))[0]
         return float(_positive(deviation)) ** 2
 
     def marginal(self, expiry: float, forward: float) -> Marginal:
         (law, moved), added = self._unmoved(expiry, forward), self.added(expiry) * expiry**0.5
         if not (moved or added):
             return replace(law, forward=forward)
-        k, s = law.table.values, _deviations(law)
+        k, s = law.table.values, _deviations(law.table)
         with np.errstate(all="ignore"):
             d = k / s + s / 2
             skew = np.where(SCORES < 0, ndtr(SCORES) - ndtr(d), ndtr(-d) - ndtr(-SCORES)) / density(
@@ -117,11 +116,14 @@ class ShiftedSmile(Smile):
         )
 
 
-def _deviations(law: Marginal) -> Array:
-    return reused(
-        ("deviations", law.table.values.tobytes()),
-        lambda: Marginal(1.0, law.table).deviations(np.exp(law.table.values)),
-    )
+@shared
+def _marginal(smile: Smile, expiry: float, forward: float) -> Marginal:
+    return smile.marginal(expiry, forward)
+
+
+@shared
+def _deviations(table: Table) -> Array:
+    return Marginal(1.0, table).deviations(np.exp(table.values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +137,7 @@ class ShiftedRateSmile(Smile):
     def rate_marginal(self, swap: Swap, mean_reversion: float) -> Marginal:
         law = self.base.rate_marginal(swap, mean_reversion)
         vol = float(law.options(swap.forward)) * (2 * np.pi / swap.expiry) ** 0.5
-        scale = _positive(vol + self.added) / max(vol, 1e-300)
+        scale = _positive(vol + self.added) / max(vol, TINY)
         return Marginal(
             swap.forward,
             Table(scale * (law.levels(SCORES) - swap.forward)),

@@ -12,6 +12,9 @@ from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.smiles.base import Smile, lognormal_forward
 from mfhybrid.market.smiles.wings import quantiles_of_variance
 from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.tolerances import ROUNDING
+
+_SERIES = 1e-5  # below it the series is closer than the quotient
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +49,7 @@ class SSVI(Smile):
             times, vols = checks.pillars(self.times, np.atleast_1d(self.atm_vol))
             if list(times) != list(self.times) or times[0] == 0:
                 raise InputError("times must be positive and rise.")
-            if (np.diff(vols**2 * times) < -1e-12).any():
+            if (np.diff(vols**2 * times) < -ROUNDING).any():
                 raise InputError("atm_vol: the total variance vol² t falls, which is an arbitrage.")
 
     @property
@@ -68,7 +71,7 @@ class SSVI(Smile):
         if self.lam is None:
             return float((self.eta or 0.0) / (theta**self.gamma * (1 + theta) ** (1 - self.gamma)))
         x = self.lam * theta
-        return (1 + math.expm1(-x) / x) / x if x > 1e-5 else 0.5 - x / 6
+        return (1 + math.expm1(-x) / x) / x if x > _SERIES else 0.5 - x / 6
 
     def variance(self, expiry: float, k: Array) -> tuple[Array, Array]:
         """w(k) and its slope."""

@@ -11,6 +11,9 @@ from mfhybrid.market.smiles.base import Smile, lognormal_forward
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.quadrature.normal import SCORE_MASSES
 from mfhybrid.numerics.tables.table import Table
+from mfhybrid.numerics.tolerances import SAME_TIME, TINY
+
+_NO_ARBITRAGE = 1e-11  # of the forward; what the sums lose
 
 
 class Surface(Smile):
@@ -40,8 +43,8 @@ class Surface(Smile):
         return self._known[index]
 
     def _neighbours(self, expiry: float) -> tuple[int, int]:
-        after = int(np.searchsorted(self.times, expiry - 1e-9))
-        if after < len(self.times) and self.times[after] < expiry + 1e-9:
+        after = int(np.searchsorted(self.times, expiry - SAME_TIME))
+        if after < len(self.times) and self.times[after] < expiry + SAME_TIME:
             return after, after
         return max(after - 1, 0), min(after, len(self.times) - 1)
 
@@ -61,14 +64,14 @@ class Surface(Smile):
         (early, early_notes, w0), (late, late_notes, w1) = self._slice(i), self._slice(j)
         notes = tuple(dict.fromkeys(early_notes + late_notes))
         if i == j:
-            if expiry > self.times[-1] + 1e-9:
+            if expiry > self.times[-1] + SAME_TIME:
                 notes += (
                     f"the smile is extrapolated beyond its last expiry, {self.times[-1]:.4g}.",
                 )
             values = early.values * (expiry / self.times[i]) ** 0.5
             return Marginal(forward, centred(values), notes=notes)
         share = (expiry - self.times[i]) / (self.times[j] - self.times[i])
-        share *= (w0**0.5 + w1**0.5) / (w0**0.5 + (w0 + share * (w1 - w0)) ** 0.5 + 1e-300)
+        share *= (w0**0.5 + w1**0.5) / (w0**0.5 + (w0 + share * (w1 - w0)) ** 0.5 + TINY)
         if w1 < w0 or _logs_widen(early.values, late.values):
             values = early.values + share * (late.values - early.values)
         else:
@@ -82,4 +85,4 @@ def _logs_widen(early: Array, late: Array) -> bool:
     masses = np.exp(early + np.linspace(0, 1, 17)[:, None] * change) * SCORE_MASSES
     masses /= masses.sum(axis=1, keepdims=True)
     gain = masses * (change - (masses @ change)[:, None])
-    return bool((gain[:, ::-1].cumsum(axis=1) > -1e-11).all())
+    return bool((gain[:, ::-1].cumsum(axis=1) > -_NO_ARBITRAGE).all())

@@ -13,6 +13,8 @@ from mfhybrid.market.smiles.wings import quantiles_of_variance
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.tables.table import SCORES, Table
 
+_ABOVE = 1e-10  # total variance; far below a hundredth of a vol bp
+
 
 def svi_variance(parameters: Sequence[float] | Array, k: Array) -> tuple[Array, Array]:
     """w(k) = a + b (ρ (k - m) + √((k - m)² + σ²)), and its slope."""
@@ -61,7 +63,7 @@ class SVI(Surface):
         k = np.union1d(*(t(np.linspace(-8, 8, 1025)) for t in (table, before)))
         own, floor = (Marginal(1.0, t).options(np.exp(k)) for t in (table, before))
         cheap = own < floor
-        if (floor - own).max() < 1e-10:
+        if (floor - own).max() < _ABOVE:
             return table, notes
         scores = np.maximum.accumulate(np.where(cheap, before.inverse(k), table.inverse(k)))
         worst = np.exp(k[(floor - own).argmax()])

@@ -17,7 +17,8 @@ from mfhybrid.numerics.kernels.compiling import kernel
 from mfhybrid.numerics.kernels.elementary import exp
 from mfhybrid.numerics.tables.inversion import bisect, invert_samples
 from mfhybrid.numerics.tables.table import SCORES, Table
-from mfhybrid.numerics.tables.tails import TAIL_CELLS, tail, tail_score
+from mfhybrid.numerics.tables.tails import tail, tail_cells, tail_score
+from mfhybrid.numerics.tolerances import ROUNDING
 
 Function = Callable[[Array], Array]
 _SCAN_STEP = 0.025
@@ -50,7 +51,7 @@ def quantiles_of_variance(
 
     def scores(k: Array) -> Array:
         w, slope = variance(k)
-        return _scores(k, w, slope, TAIL_CELLS)
+        return _scores(k, w, slope, tail_cells())
 
     def options(k: Array) -> Array:
         return black(1.0, np.exp(k), np.sqrt(variance(k)[0]), out_of_the_money(0.0, k))
@@ -71,7 +72,7 @@ def quantiles_of(
 
     `scores(k)` is the normal score of P(level < K), and `options(k)` the out-of-the-money price.
     """
-    if not scale > 1e-12:
+    if not scale > ROUNDING:
         return Table(np.zeros_like(SCORES)), {}
     with np.errstate(all="ignore"):
         k = scale * _SCAN[np.abs(scale * _SCAN) < 600]

@@ -1,12 +1,12 @@
 """Compilation of kernels with Numba, cached on disk."""
 
-import zlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from mfhybrid.numerics.kernels.stamps import source_stamp
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -18,24 +18,14 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},
 }
 
-# Numba's cache watches a kernel's own file, but not those of the functions inlined into it.
-_INLINED = (
-    "compiled.py",
-    "vectors.py",
-    "elementary.py",
-    "factors.py",
-    "sobol.py",
-    "heat.py",
-    "program.py",
-    "tables.py",
-    "tails.py",
-)
-_STAMP = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in _INLINED))
-
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, without the GIL, and keep the machine code on disk."""
-    function.__qualname__ += f"_{_STAMP:08x}"
+    """Compile on first use, without the GIL, and keep the machine code on disk.
+
+    Numba's cache watches only a kernel's own file. So its name there also holds a stamp of all
+    the source that it could call or read.
+    """
+    function.__qualname__ += f"_{source_stamp(function.__module__):08x}"
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # no folder can be written to, so each process compiles for itself

@@ -6,6 +6,9 @@ from mfhybrid.numerics.arrays import Array, Singles
 from mfhybrid.numerics.kernels.compiling import kernel
 from mfhybrid.numerics.kernels.vectors import TILE_COLUMNS, TILE_ROWS, tile
 
+_REDUNDANT = 1e-11  # share of a variance that is only rounding
+_NO_COMPONENT = 1e-13  # of the largest; the eigenvalues' own error
+
 
 def correlation_of(covariance: Array) -> Array:
     """The correlation matrix. A variable without variance is uncorrelated with the rest."""
@@ -31,7 +34,7 @@ def _cholesky(covariance: Array) -> Array:
                 rest -= lower[i, k] * lower[j, k]
             if i > j:
                 lower[i, j] = rest / lower[j, j]
-            elif rest > 1e-11 * covariance[j, j]:
+            elif rest > _REDUNDANT * covariance[j, j]:
                 lower[j, j] = np.sqrt(rest)
             else:
                 break
@@ -41,7 +44,7 @@ def _cholesky(covariance: Array) -> Array:
 def principal_components(covariance: Array, importance: Array) -> Array:
     """Loadings A with A Aᵀ = covariance, ordered by the variance of importance × variable."""
     variances, vectors = np.linalg.eigh(covariance * importance * importance[:, None])
-    keep = np.flatnonzero(variances > 1e-13 * variances[-1])[::-1]
+    keep = np.flatnonzero(variances > _NO_COMPONENT * variances[-1])[::-1]
     loadings = vectors[:, keep] * np.sqrt(variances[keep]) / importance[:, None]
     # A fixed rule for signs keeps the paths of two nearly equal models close together.
     signs = np.where(np.sqrt(np.arange(1.0, len(loadings) + 1)) @ loadings < 0, -1.0, 1.0)

@@ -8,13 +8,19 @@ from numpy.polynomial.legendre import leggauss, legvander
 
 from mfhybrid.numerics.arrays import Array, Integers
 from mfhybrid.numerics.quadrature.normal import density
+from mfhybrid.numerics.tolerances import TINY
 
+_INSET = 1e-8  # from a panel's end, so that a jump there is seen from inside
+_SUMMED = 1e-14  # relative; what adding up a panel loses
+_LEAST_PANEL = 1e-7  # a few insets wide; a kink inside it cannot show
+_NUDGE = 4e-11  # less than half of a closed bracket
+_BRACKETED = 1e-10  # a hundredth of the inset
 Function = Callable[[Array], Array]
 """From points (a row for each dimension) to values (a row for each output)."""
 
 _ORDER = 12
 _NODES, _WEIGHTS = leggauss(_ORDER)
-_PROBES = np.concatenate([[-1 + 1e-8], _NODES[1::2], [1 - 1e-8]])
+_PROBES = np.concatenate([[-1 + _INSET], _NODES[1::2], [1 - _INSET]])
 # The last Legendre coefficients of a panel's values show how far the rule is from converged.
 _SPECTRUM = legvander(_NODES, _ORDER - 1) * _WEIGHTS[:, None] * (np.arange(_ORDER) + 0.5)
 _AT_ENDS = _SPECTRUM @ legvander([-1.0, 1.0], _ORDER - 1).T
@@ -46,7 +52,7 @@ class Cubature:
         weights = np.prod(density(nodes) / density(nodes / 1.6) * 1.6, axis=0)
         rough = float(np.abs(self.integrand(nodes).sum(axis=0)) @ weights) / 512
         for _ in range(2):
-            total = self._lines(np.zeros((0, 1)), np.array([tolerance * rough + 1e-300]))[:, 0]
+            total = self._lines(np.zeros((0, 1)), np.array([tolerance * rough + TINY]))[:, 0]
             if not total[-2] < 0.2 * rough:
                 break
             rough = total[-2]
@@ -73,7 +79,7 @@ class Cubature:
         total: Array | float = 0.0
         for round_ in range(_MAX_ROUNDS):
             half = (right - left) / 2
-            inset = np.minimum(1e-8, half / 4)
+            inset = np.minimum(_INSET, half / 4)
             z = np.column_stack(
                 [left + inset, (left + half)[:, None] + half[:, None] * _NODES, right - inset]
             )
@@ -82,7 +88,7 @@ class Cubature:
             values = self._values(_points(fixed, line, z), inner).reshape(-1, *z.shape) * weight
             sums = values[..., 1:-1] @ _WEIGHTS * half
             error = _error(values[:-2].sum(axis=0)) * half
-            again = (error > tolerance[line] / 8) & (error > sums[-1] + 1e-14 * sums[-2])
+            again = (error > tolerance[line] / 8) & (error > sums[-1] + _SUMMED * sums[-2])
             crowded = np.bincount(line[again], minlength=count) > _MAX_PANELS
             again &= ~crowded[line]
             if round_ == _MAX_ROUNDS - 1 or self.points > self.budget:
@@ -111,7 +117,7 @@ class Cubature:
             z = (left + right)[:, None] / 2 + (right - left)[:, None] / 2 * _PROBES
             signs = self._switches(fixed, line, z)
             changes = (signs[..., 1:] > 0) != (signs[..., :-1] > 0)
-            split = changes.any(axis=(0, 2)) & (right - left > 1e-7)
+            split = changes.any(axis=(0, 2)) & (right - left > _LEAST_PANEL)
             # A switch that is zero up to rounding changes sign without end: give its line up.
             cuts += np.bincount(line[split], minlength=len(cuts))
             split &= cuts[line] <= 4 * len(signs) + 4
@@ -153,15 +159,15 @@ class Cubature:
             secant = ((x - a) * (x - b) < 0) & (step < 8 or step % 2 == 0)
             x = np.where(secant, x, (a + b) / 2)
             # Stepping just past the estimate closes the bracket once the estimate has converged.
-            x = np.where(np.abs(x - b) < 4e-11, b + np.copysign(4e-11, a - b), x)
-            x = np.where((fb == 0) & (step < 3), b + np.copysign(4e-11, a - b), x)
+            x = np.where(np.abs(x - b) < _NUDGE, b + np.copysign(_NUDGE, a - b), x)
+            x = np.where((fb == 0) & (step < 3), b + np.copysign(_NUDGE, a - b), x)
             fx = self._switches(fixed, line[active], x[:, None])[
                 which[active], np.arange(len(x)), 0
             ]
             crossed = (fx > 0) != (fb > 0)
             a, fa, b, fb = np.where(crossed, b, a), np.where(crossed, fb, fa / 2), x, fx
             root[active] = b
-            going = np.abs(b - a) > 1e-10
+            going = np.abs(b - a) > _BRACKETED
             if not going.any():
                 break
             active, a, b, fa, fb = active[going], a[going], b[going], fa[going], fb[going]
@@ -185,4 +191,4 @@ def _error(values: Array) -> Array:
     ends = values[:, 1:-1] @ _AT_ENDS
     unseen = np.abs(ends - values[:, [0, -1]]).sum(axis=1) * (1 + _NODES[0])
     early, late = spectrum[:, 0] + spectrum[:, 1], spectrum[:, 4] + spectrum[:, 5]
-    return np.asarray(late * np.clip(late / (early + 1e-300), 0.02, 1.0) + unseen)
+    return np.asarray(late * np.clip(late / (early + TINY), 0.02, 1.0) + unseen)

@@ -6,7 +6,9 @@ from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.kernels.compiling import kernel
 from mfhybrid.numerics.kernels.elementary import exp
 from mfhybrid.numerics.tables.tails import tail, tail_score
+from mfhybrid.numerics.tolerances import ROUNDING, TINY
 
+_LEAST_RISE = 1e-9  # of the scores, the tail table's error, so that they can be inverted
 _REACH = 8.5
 
 
@@ -52,13 +54,13 @@ def smoothed_logs(logs: Array, weights: Array) -> Array:
         levels[i] = exp(min(max(levels[i], -650.0), 650.0))
     out = smoothed(levels, weights)
     for i in range(len(out)):
-        out[i] = max(np.log(max(out[i], 1e-300)), out[i - 1] + 1e-12 if i else -700.0)
+        out[i] = max(np.log(max(out[i], TINY)), out[i - 1] + ROUNDING if i else -700.0)
     return out
 
 
 @kernel
 def smoothed_scores(scores: Array, weights: Array, tails: Array) -> Array:
-    """The normal scores of X + ε on the grid, from those of X. `tails` is `TAIL_CELLS`."""
+    """The normal scores of X + ε on the grid, from those of X. `tails` is `tail_cells()`."""
     z = extended(scores, len(weights) // 2)
     below, above = np.empty(len(z)), np.empty(len(z))
     for i in range(len(z)):
@@ -68,5 +70,7 @@ def smoothed_scores(scores: Array, weights: Array, tails: Array) -> Array:
     out, above = smoothed(below, weights), smoothed(above, weights)
     for i in range(len(out)):
         score = tail_score(tails, max(min(out[i], above[i]), 1e-280))
-        out[i] = max(score if out[i] < above[i] else -score, out[i - 1] + 1e-9 if i else -40.0)
+        out[i] = max(
+            score if out[i] < above[i] else -score, out[i - 1] + _LEAST_RISE if i else -40.0
+        )
     return out

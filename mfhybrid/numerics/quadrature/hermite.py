@@ -12,6 +12,8 @@ from mfhybrid.numerics.kernels.elementary import exp
 from mfhybrid.numerics.kernels.matrices import cholesky
 from mfhybrid.numerics.tables.table import SCORES, Table, lookup
 
+_LEAST_WEIGHT = 1e-20  # relative; too light to show against any level on the grid
+
 
 @functools.cache
 def gauss_hermite(*counts: int) -> tuple[Array, Array]:
@@ -19,7 +21,7 @@ def gauss_hermite(*counts: int) -> tuple[Array, Array]:
     rules = [hermegauss(count) for count in counts]
     nodes = np.array([axis.ravel() for axis in np.meshgrid(*(rule[0] for rule in rules))])
     weights = np.prod([axis.ravel() for axis in np.meshgrid(*(rule[1] for rule in rules))], axis=0)
-    keep = weights > 1e-20 * weights.sum()
+    keep = weights > _LEAST_WEIGHT * weights.sum()
     return np.ascontiguousarray(nodes[:, keep]), weights[keep] / weights.sum()
 
 

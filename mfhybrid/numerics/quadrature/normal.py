@@ -8,6 +8,7 @@ from scipy.special import log_ndtr, ndtri
 
 from mfhybrid.numerics.arrays import Array, Values
 from mfhybrid.numerics.tables.table import SCORES, Table
+from mfhybrid.numerics.tolerances import TINY
 
 
 def density(z: Values) -> Array:
@@ -59,4 +60,4 @@ def reweighted_scores(log_weight: Table) -> Array:
     below = np.concatenate([[left], cells]).cumsum()
     above = np.concatenate([[right], cells[::-1]]).cumsum()[::-1]
     total = below[-1] + right
-    return score(np.maximum(below / total, 1e-300), np.maximum(above / total, 1e-300))
+    return score(np.maximum(below / total, TINY), np.maximum(above / total, TINY))

@@ -1,14 +1,14 @@
 """Turning the normals so that the first Sobol dimensions point where the payoff moves most."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
-from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.graph.program import Program
+from mfhybrid.numerics.arrays import Array, Singles
 
 _PILOTS, _STEP = 64, 0.5
-_RIDGE, _ROUNDS = 1e-4, 3
+_RIDGE, _ROUNDS = 1e-4, 3  # directions that matter less than the ridge keep their order
 
 
 @functools.lru_cache(maxsize=8)
@@ -17,7 +17,7 @@ def _pilots(dimensions: int) -> Array:
     return np.hstack([half, -half])
 
 
-def rotated(program: Program, loadings: Array) -> Array:
+def rotated(program: Callable[[Singles], Array], loadings: Array) -> Array:
     """`loadings` times an orthogonal matrix, found from the payoff's slopes at some pilot points.
 
     A few rounds of subspace iteration stand in for eigenvectors, which would jump as the inputs

@@ -5,7 +5,6 @@ linear scrambling it leaves errors that are close to normal, so confidence inter
 """
 
 import functools
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +19,9 @@ _STRETCH, STRETCHED = 1.375, 2
 
 @functools.cache
 def _joe_kuo() -> tuple[Integers, Integers]:
-    """SciPy's copy of Joe and Kuo's numbers, read without the slow import of scipy.stats."""
-    spec = find_spec("scipy")
-    assert spec is not None and spec.origin is not None
-    with np.load(Path(spec.origin).parent / "stats" / "_sobol_direction_numbers.npz") as data:
-        return data["poly"].astype(np.int64), np.ascontiguousarray(data["vinit"], dtype=np.int64)
+    """Joe and Kuo's primitive polynomials and first direction numbers. See joe_kuo.txt."""
+    with np.load(Path(__file__).with_name("joe_kuo.npz")) as data:
+        return data["polynomials"].astype(np.int64), data["initial"].astype(np.int64)
 
 
 @functools.lru_cache(maxsize=8)

@@ -6,7 +6,10 @@ import numpy as np
 
 from mfhybrid.numerics.arrays import Array, Values
 from mfhybrid.numerics.kernels.compiling import inlined, kernel
+from mfhybrid.numerics.tolerances import TINY
 
+_NEWTON_SETTLED = 1e-5  # of a cell; the next step would be its square
+_BRACKETED = 1e-9  # of a cell; as close as Newton's step gets
 SCORES: Array = np.linspace(-8.0, 8.0, 257)
 """The grid of normal scores on which every quantile map is stored."""
 
@@ -25,6 +28,10 @@ class Table:
         self.start = float(start)
         self.scale = (len(values) - 1) / float(stop - start)
         self.cells = cells_of(self.values)
+
+    @property
+    def content(self) -> tuple[float, float, Array]:
+        return self.start, self.scale, self.values
 
     @property
     def grid(self) -> Array:
@@ -133,15 +140,15 @@ def positions_of(cells: Array, levels: Array) -> Array:
         gap, b = levels[i] - cells[4 * low], cells[4 * low + 1]
         c, d = cells[4 * low + 2], cells[4 * low + 3]
         if low == 0 or low == count - 1:
-            t = min(max(gap / max(b, 1e-300), -40.0 * count), 40.0 * count)
+            t = min(max(gap / max(b, TINY), -40.0 * count), 40.0 * count)
         else:
-            left, right, t = 0.0, 1.0, min(gap / max(b + c + d, 1e-300), 1.0)
+            left, right, t = 0.0, 1.0, min(gap / max(b + c + d, TINY), 1.0)
             for _ in range(60):
                 miss = t * (b + t * (c + t * d)) - gap
                 left, right = (left, t) if miss > 0 else (t, right)
-                step = t - miss / max(b + t * (2 * c + 3 * t * d), 1e-300)
+                step = t - miss / max(b + t * (2 * c + 3 * t * d), TINY)
                 previous, t = t, step if left <= step <= right else 0.5 * (left + right)
-                if abs(t - previous) < (1e-5 if t == step else 1e-9):
+                if abs(t - previous) < (_NEWTON_SETTLED if t == step else _BRACKETED):
                     break
         out[i] = low - 1 + t
     return out

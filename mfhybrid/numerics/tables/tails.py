@@ -1,5 +1,7 @@
 """The normal tail and its inverse for kernels, from tables, to about 1e-9."""
 
+import functools
+
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
@@ -9,15 +11,14 @@ from mfhybrid.numerics.kernels.elementary import exp
 from mfhybrid.numerics.tables.table import Table, lookup
 
 _NODES, _PER_UNIT, _FIRST_SCORE, _FIRST_ROOT = 4801, 128.0, -0.5, 1.0
-_GRID = np.arange(_NODES) / _PER_UNIT
 
-TAIL_CELLS: Array = np.concatenate(
-    [
-        Table(log_ndtr(-_FIRST_SCORE - _GRID)).cells,
-        Table(ndtri_exp(-((_FIRST_ROOT + _GRID) ** 2) / 2)).cells,
-    ]
-)
-"""Kernels take it as an argument, which keeps it out of their cached code."""
+
+@functools.cache
+def tail_cells() -> Array:
+    """Both tables. Kernels take them as an argument, which keeps them out of their cached code."""
+    grid = np.arange(_NODES) / _PER_UNIT
+    tables = log_ndtr(-_FIRST_SCORE - grid), ndtri_exp(-((_FIRST_ROOT + grid) ** 2) / 2)
+    return np.concatenate([Table(values).cells for values in tables])
 
 
 @inlined

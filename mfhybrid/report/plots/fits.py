@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from mfhybrid.files.markets.market_schema import Reading
+from mfhybrid.files.schema.market import Reading
 from mfhybrid.market.market import Market
 from mfhybrid.numerics.quadrature.normal import density
 from mfhybrid.numerics.thinning import spread_over

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mfhybrid.calibration.quotes import Quotes
-from mfhybrid.files.markets.market_schema import Reading
+from mfhybrid.files.schema.market import Reading
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.market import Market
 from mfhybrid.report.tables.text_table import TextTable, record_table

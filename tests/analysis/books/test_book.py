@@ -79,6 +79,7 @@ def test_names_stay_text_in_every_output(write, tmp_path):
     assert "inputs are never changed" in run("book", MARKET, table, "-o", table).stderr
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_and_never_reuses_a_changed_trade(write, tmp_path, monkeypatch):
     table, output, add, saved = write("t.csv", calls(12)), tmp_path / "out.json", Journal.add, []
 
@@ -99,6 +100,7 @@ def test_an_interrupted_run_resumes_and_never_reuses_a_changed_trade(write, tmp_
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_rows_once(write):
     from distributed import LocalCluster
 

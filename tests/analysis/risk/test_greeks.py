@@ -121,6 +121,7 @@ def test_the_adjoint_agrees_with_repricing_and_its_buckets_add_up():
     assert_buckets_add_up(adjoint)
 
 
+@pytest.mark.slow
 def test_the_real_notes_buckets_add_up(real_market, data):
     assert_buckets_add_up(
         mf.risk(

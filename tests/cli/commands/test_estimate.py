@@ -93,6 +93,7 @@ def test_an_invalid_matrix_is_repaired_only_on_request(write):
         assert "not positive semidefinite" in found["warnings"][-1]
 
 
+@pytest.mark.slow
 def test_about_95_percent_of_intervals_hold_the_correlation():
     days = np.array([day.toordinal() for day in DAYS])
     figures = [

@@ -10,6 +10,7 @@ from mfhybrid.market.swaps import Swap
 from tests.cases import black, value
 
 
+@pytest.mark.slow
 def test_spx_quotes_reprice_inside_bid_and_ask_with_stochastic_rates(data, real_market):
     with (data / "2024-01-05" / "spx-vols.csv").open() as file:
         rows = list(csv.DictReader(file))

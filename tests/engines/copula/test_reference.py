@@ -37,6 +37,7 @@ def test_monte_carlo_gives_the_reference_value(market, trade, exact):
 
 
 @pytest.mark.parametrize("trade", ["quanto-hybrid", "rate-knock-out", "rolled-deposit-call"])
+@pytest.mark.slow
 def test_about_95_percent_of_intervals_hold_the_exact_value(trade):
     exact = next(row[2] for row in ROWS if row[:2] == ("gaussian", trade))
     loaded, market = reference_trade(trade), reference_market("gaussian")

@@ -30,6 +30,7 @@ def test_heston_vanillas_match_quantlib(terms, expiry, strike):
 
 
 @pytest.mark.parametrize("terms", [FELLER, NO_FELLER])
+@pytest.mark.slow
 def test_heston_with_hull_white_matches_quantlibs_finite_differences(terms):
     option, rates = (
         ql.VanillaOption(q.call(110), q.european(3)),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
@@ -9,17 +10,19 @@ from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.claim.observables import Spot
 from mfhybrid.engines.copula.assets.convexity import CorrectedMap, corrected_map
 from mfhybrid.engines.copula.assets.martingale import EDGE_TOLERANCE, solve_scale
-from mfhybrid.engines.copula.bass.dates import is_gaussian
 from mfhybrid.engines.copula.drivers import Drivers
 from mfhybrid.engines.copula.rates.numeraire import Numeraire
 from mfhybrid.engines.copula.timeline import Timeline
 from mfhybrid.errors import located
 from mfhybrid.market.assets import Asset
 from mfhybrid.market.marginal import Marginal
+from mfhybrid.market.smiles.flat import Black
+from mfhybrid.market.smiles.hull_white import HullWhite
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.kernels.matrices import correlation_of
 from mfhybrid.numerics.tables.table import Table
 
+Doubt = Literal["no root", "edge"]
 RatioMiss = Callable[[Table, Table, list[Table], Array], tuple[float, float]]
 
 
@@ -31,8 +34,8 @@ class AssetMaps:
     numeraire: Numeraire | None
     scales: Array
     maps: dict[str, dict[int, CorrectedMap]] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    uncorrected: list[str] = field(default_factory=list)  # their ratio has no known mean
+    doubtful: dict[tuple[str, Doubt], list[int]] = field(default_factory=dict)  # by asset, steps
 
     def weights(self, currency: str, step: int) -> dict[str, Table]:
         """The log density of a currency's forward measure, as a sum of tables of named scores."""
@@ -67,8 +70,15 @@ def smiles_on(
         return {step: asset.marginal(float(drivers.chain.times[step])) for step in steps}
 
 
-def smile_notes(asset: Asset, smiles: dict[int, Marginal]) -> list[str]:
-    return [f"{asset.quoted_name}: {note}" for smile in smiles.values() for note in smile.notes]
+def is_gaussian(claim: Claim, asset: Asset) -> bool:
+    """Whether the plain copula is Hull-White and Black for this asset, and so a martingale."""
+    legs = [asset, *claim.market.conversion(asset.currency, claim.currency)]
+    currencies = {c for leg in legs for c in (leg.currency, leg.base) if c in claim.random_rates}
+    return (
+        all(isinstance(leg.smile, Black) for leg in legs)
+        and all(isinstance(claim.market.rates[c].smile, HullWhite) for c in currencies if c)
+        and (claim.market.correlation.kind == "instantaneous" or not currencies)
+    )
 
 
 def is_martingale(asset: Asset, claim: Claim, smile: Marginal) -> bool:
@@ -79,25 +89,21 @@ def is_martingale(asset: Asset, claim: Claim, smile: Marginal) -> bool:
 def calibrate_assets(
     claim: Claim,
     dates: dict[str, list[int]],
-    drivers: Drivers,
     numeraire: Numeraire | None,
     miss: RatioMiss | None,
+    drivers: Drivers,
 ) -> AssetMaps:
     """With `miss`, the function whose root corrects a step, equities and FX are corrected."""
     found = AssetMaps(claim, numeraire, np.ones(drivers.chain.noises.shape[:2]))
     for name, steps in dates.items():
         asset = claim.assets[name]
         smiles = smiles_on(claim, asset, drivers, steps)
-        found.notes += smile_notes(asset, smiles)
         correct = (
             miss is not None and len(steps) > 1 and asset.storable and not is_gaussian(claim, asset)
         )
         if correct and not is_martingale(asset, claim, smiles[steps[0]]):
             correct = False
-            found.notes.append(
-                f"{asset.quoted_name}: no martingale correction is made for a normal smile, or"
-                " under stochastic rates of an FX pair's base currency."
-            )
+            found.uncorrected.append(name)
         if correct or numeraire or asset.currency != claim.currency:
             found.maps[name] = _sweep(found, asset, smiles, drivers, miss if correct else None)
         else:
@@ -132,7 +138,7 @@ def _sweep(
     )
     moves[:, -1, -1] = 1.0
     covariance, maps = np.zeros(moves.shape[1:]), dict[int, CorrectedMap]()
-    previous, scale, doubtful = -1, 1.0, dict[str, list[float]]()
+    previous, scale = -1, 1.0
     for step, smile in smiles.items():
         for j in range(previous + 1, step + 1):
             covariance = moves[j] @ covariance @ moves[j].T + noises[j]
@@ -143,7 +149,7 @@ def _sweep(
         if miss and maps and smile.table.values[-1] > smile.table.values[0]:
             scale, doubt = trial.solve(miss, maps[previous].table, scale)
             if doubt:
-                doubtful.setdefault(doubt, []).append(float(chain.times[step]))
+                found.doubtful.setdefault((asset.name, doubt), []).append(step)
         maps[step] = trial.map(scale)[0]
         found.scales[previous + 1 : step + 1, own] = scale
         if miss:  # the change joins the last level, and starts again from zero
@@ -151,11 +157,6 @@ def _sweep(
             merge[-1, -2], merge[-2, -2] = scale, 0.0
             covariance = merge @ covariance @ merge.T
         previous = step
-    for doubt, times in doubtful.items():
-        found.warnings.append(
-            f"{asset.quoted_name}: the martingale correction {doubt} on {len(times)} of its steps,"
-            f" the first ending at time {times[0]:.4g}."
-        )
     return maps
 
 
@@ -181,7 +182,7 @@ class _Trial:
             )
         return self._maps[scale]
 
-    def solve(self, miss: RatioMiss, early: Table, guess: float) -> tuple[float, str | None]:
+    def solve(self, miss: RatioMiss, early: Table, guess: float) -> tuple[float, Doubt | None]:
         edge = 0.0
 
         def at(scale: float) -> float:
@@ -192,12 +193,5 @@ class _Trial:
 
         root = solve_scale(at, guess)
         if root is None:
-            return guess, "has no root, and is left out"
-        return (
-            root,
-            (
-                "depends on the edge of the grid, because E[1/S] is all but infinite,"
-                if edge > EDGE_TOLERANCE
-                else None
-            ),
-        )
+            return guess, "no root"
+        return root, "edge" if edge > EDGE_TOLERANCE else None

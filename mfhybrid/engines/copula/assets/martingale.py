@@ -15,9 +15,11 @@ from mfhybrid.numerics.quadrature.hermite import gauss_hermite, log_conditional_
 from mfhybrid.numerics.quadrature.normal import SCORE_MASSES
 from mfhybrid.numerics.tables.table import SCORES, Table
 
+_BRACKETED = 1e-10  # relative width at which only rounding is left of the miss
+_LEAST_SQUARE = 1e-4  # of the guess; a step scaled further is no correction
 _EDGE = np.abs(SCORES) > 7
-_SOLVED = 2e-9
-EDGE_TOLERANCE = 1e-5
+_SOLVED = 2e-9  # miss of the ratio; over a thousand steps it stays below the tables' error
+EDGE_TOLERANCE = 1e-5  # share of the mean from the grid's edge, which would move the root
 
 
 def ratio_miss(
@@ -64,13 +66,13 @@ def solve_scale(miss: Callable[[float], float], guess: float) -> float | None:
     a, fa = guess**2, miss(guess)
     if abs(fa) < _SOLVED:
         return guess
-    least, most = a * 1e-4, a * 1e4
+    least, most = a * _LEAST_SQUARE, a * 1e4
     low, high = (0.0, a) if fa > 0 else (a, math.inf)
     b = a * (0.9 if fa > 0 else 1.1)
     for _ in range(60):
         fb = miss(math.sqrt(b))
         low, high = (low, b) if fb > 0 else (b, high)
-        if abs(fb) < _SOLVED or high - low < 1e-10 * b:
+        if abs(fb) < _SOLVED or high - low < _BRACKETED * b:
             return math.sqrt(b)
         if not least < b < most:
             break

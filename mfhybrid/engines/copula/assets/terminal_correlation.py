@@ -2,26 +2,41 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
+from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.copula.assets.maps import AssetMaps
 from mfhybrid.engines.copula.drivers import Drivers
+from mfhybrid.engines.copula.timeline import Timeline
 from mfhybrid.errors import InputError
 from mfhybrid.market.correlation import least_eigenvalue
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.kernels.matrices import correlation_of
 from mfhybrid.numerics.random.gaussian_chain import GaussianChain
 
-Fit = TypeVar("Fit")
+_VALID = 1e-9  # eigenvalue that the scales' own rounding can leave
+_SETTLED = 1e-5  # relative change of the steps' scales; it moves a correlation far less
+_LEAST_REACH = 0.98  # of the market's correlations; short of it, the price would mislead
 
 
-def match_terminal(
-    comonotone: Drivers, target: Array, step: int, fit: Callable[[Drivers], tuple[Fit, Array]]
-) -> tuple[Drivers, Fit, list[str]]:
+def correlated_fit(
+    claim: Claim, timeline: Timeline, drivers: Drivers, fit: Callable[[Drivers], AssetMaps]
+) -> tuple[Drivers, AssetMaps, float]:
+    """The assets' maps, the drivers scaled as they need, and the share of the correlations met."""
+    if claim.market.correlation.kind == "instantaneous":
+        maps = fit(drivers)
+        return drivers.scaled(maps.scales), maps, 1.0
+    target = claim.market.correlations([*claim.random_rates, *claim.assets])
+    return _match_terminal(drivers, target, timeline.step[max(claim.known_at)], fit)
+
+
+def _match_terminal(
+    comonotone: Drivers, target: Array, step: int, fit: Callable[[Drivers], AssetMaps]
+) -> tuple[Drivers, AssetMaps, float]:
     """Find the Brownian correlations that give `target`, from drivers built with all of them 1.
 
-    Without carry the covariance is linear in them. `fit` returns the scales of the martingale
+    Without carry the covariance is linear in them. `fit` finds the scales of the martingale
     correction, which move the scores' correlations in turn, so the two are iterated.
     """
     n, scales = len(target), np.ones(comonotone.chain.noises.shape[:2])
@@ -33,7 +48,7 @@ def match_terminal(
         for source in (comonotone, _within_steps(comonotone)):
             overlap = correlation_of(source.scaled(scales).chain.covariances[step])[:n, :n]
             brownian = target / overlap
-            if (least := least_eigenvalue(brownian)) > -1e-9:
+            if (least := least_eigenvalue(brownian)) > -_VALID:
                 break
         # Out of reach: go as far towards the target as a valid matrix allows.
         reach = 1 / (1 - min(least, 0.0))
@@ -41,18 +56,17 @@ def match_terminal(
         chain = source.chain
         noises = chain.noises * brownian[np.ix_(owner, owner)]
         drivers = replace(source, chain=GaussianChain(chain.times, chain.transitions, noises))
-        fitted, found = fit(drivers)
-        settled, scales = np.abs(found / scales - 1).max() < 1e-5, found
+        fitted = fit(drivers)
+        settled, scales = np.abs(fitted.scales / scales - 1).max() < _SETTLED, fitted.scales
         if settled:
             break
-    if reach < 0.98:
+    if reach < _LEAST_REACH:
         raise InputError(
             "the scores cannot be as strongly correlated on the last date as the market says,"
             " because their vols differ too much over time. Lower the correlations, or use kind ="
             ' "instantaneous".'
         )
-    short = f"on these dates the scores reach only {reach:.2%} of the market's correlations."
-    return drivers, fitted, [short] if reach < 1 - 1e-6 else []
+    return drivers.scaled(scales), fitted, reach
 
 
 def _within_steps(drivers: Drivers) -> Drivers:

@@ -1,6 +1,6 @@
 """How well Bass steps meet the smiles, and where they had to be repaired."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from mfhybrid.numerics.tables.table import SCORES
 from mfhybrid.numerics.thinning import some_pairs, spread_over
 
 _CHECKED = slice(80, 177)  # scores within ±3
-_REPRICED = 1.0  # vol bp
+_CONVERGED = 5e-5  # of a law's range; the fixed point itself leaves less
 
 
 def _vol_miss(path: BassPath, step: int, time: float) -> float:
@@ -32,31 +32,35 @@ def _too_narrow(move: Move, smile: Marginal) -> Array:
     return smile.levels(z[np.where(z < 0, -below, above) < 0])
 
 
-def repairs(name: str, path: BassPath, times: Array) -> tuple[list[str], list[str]]:
-    """A note, or a warning if vanillas moved, on the dates whose smile could not be reached."""
+class Repair(NamedTuple):
+    """On how many `dates` the smile was out of reach, and the worst vanilla's `miss` in vol bp.
+
+    `places` has times from the `first` on, each with its lowest and highest strike at fault.
+    """
+
+    dates: int
+    miss: float
+    first: float
+    places: list[tuple[float, float, float]]
+
+
+def repair_of(path: BassPath, times: Array) -> Repair | None:
     gaps = {}
     for step, move in path.moves.items():
         wanted = path.smiles[step].table.values[_CHECKED]
-        if (gap := np.abs(move.step.law.values[_CHECKED] - wanted).max() / np.ptp(wanted)) > 5e-5:
+        gap = np.abs(move.step.law.values[_CHECKED] - wanted).max() / np.ptp(wanted)
+        if gap > _CONVERGED:
             gaps[step] = gap
     if not gaps:
-        return [], []
+        return None
     steps = sorted({*spread_over(list(gaps), 12), max(gaps, key=gaps.__getitem__)})
     miss = max(_vol_miss(path, step, float(times[step])) for step in steps)
     places = [
-        f"time {times[step]:.4g} from strike {strikes[0]:.5g} to {strikes[-1]:.5g}"
+        (times[step], strikes[0], strikes[-1])
         for step in steps
         if len(strikes := _too_narrow(path.moves[step], path.smiles[step]))
     ]
-    if not places and miss < _REPRICED:
-        return [], []
-    where = "; ".join(spread_over(places, 4)) or f"time {times[steps[0]]:.4g}, by a narrow margin"
-    remark = (
-        f"{name}: the smile is not wider than the law of the last date's forward at {where}. The"
-        f" step is widened there, on {len(gaps)} of {len(path.smiles)} dates. It stays a"
-        f" martingale, and vanillas from 5 to 95 delta move by up to {miss:.2f} vol bp."
-    )
-    return ([remark], []) if miss < _REPRICED else ([], [remark])
+    return Repair(len(gaps), miss, times[steps[0]], places)
 
 
 def _drift(move: Move) -> float:
@@ -67,19 +71,14 @@ def _drift(move: Move) -> float:
     return float(np.log(np.average(ratios, weights=density(z))))
 
 
-def drifts(name: str, path: BassPath) -> list[str]:
-    """A warning if a law is so wide that its tables no longer make a martingale."""
+def drift_of(path: BassPath) -> float:
+    """How far from a martingale the steps are whose laws are too wide for their tables."""
     wide = [
         move
         for move in path.moves.values()
         if move.step.late.values[0] < -15 or len(move.inverse.values) > MOST_INVERSE_CELLS
     ]
-    drift = abs(sum(map(_drift, spread_over(wide, 16)))) * max(len(wide) / 16, 1)
-    return (
-        [f"{name}: its laws are so wide that it is a martingale only to {1e4 * drift:.0f} bp."]
-        if drift > 3e-4
-        else []
-    )
+    return abs(sum(map(_drift, spread_over(wide, 16)))) * max(len(wide) / 16, 1)
 
 
 def diagnose_path(path: BassPath, times: Array) -> dict[str, Any]:

@@ -1,24 +1,38 @@
 """Which assets take Bass steps, and on which dates."""
 
+from dataclasses import dataclass
+
 from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.copula.assets.maps import is_gaussian
 from mfhybrid.market.assets import Asset
-from mfhybrid.market.smiles.flat import Black, Normal
-from mfhybrid.market.smiles.hull_white import HullWhite
+from mfhybrid.market.smiles.flat import Normal
 
 
-def is_gaussian(claim: Claim, asset: Asset) -> bool:
-    """Whether the plain copula is Hull-White and Black for this asset, and so a martingale."""
-    legs = [asset, *claim.market.conversion(asset.currency, claim.currency)]
-    currencies = {c for leg in legs for c in (leg.currency, leg.base) if c in claim.random_rates}
-    return (
-        all(isinstance(leg.smile, Black) for leg in legs)
-        and all(isinstance(claim.market.rates[c].smile, HullWhite) for c in currencies if c)
-        and (claim.market.correlation.kind == "instantaneous" or not currencies)
-    )
+@dataclass(frozen=True, eq=False)
+class AssetDates:
+    """The steps on which each asset has a corrected map, and those on which it moves by Bass maps.
+
+    `unstepped` has the assets that should take Bass steps, and why they cannot.
+    """
+
+    mapped: dict[str, list[int]]
+    stepped: dict[str, list[int]]
+    unstepped: dict[str, str]
 
 
-def bass_dates(claim: Claim, steps: dict[str, list[int]]) -> tuple[dict[str, list[int]], list[str]]:
-    """The steps of each asset that moves by Bass maps, and notes on those that should but cannot.
+def asset_dates(claim: Claim, steps: dict[str, list[int]], bass: bool) -> AssetDates:
+    stepped, unstepped = _bass_dates(claim, steps) if bass else ({}, {})
+    mapped = steps | {name: own[:1] for name, own in stepped.items()}
+    for name, own in stepped.items():  # a lognormal pair still weights the first date's map
+        for pair in claim.market.conversion(claim.assets[name].currency, claim.currency):
+            mapped[pair.name] = sorted({*mapped[pair.name], own[0]})
+    return AssetDates(mapped, stepped, unstepped)
+
+
+def _bass_dates(
+    claim: Claim, steps: dict[str, list[int]]
+) -> tuple[dict[str, list[int]], dict[str, str]]:
+    """The steps of each asset that moves by Bass maps, and why some others cannot.
 
     A foreign asset's change of measure needs its FX pairs' state, so they move on the same dates.
     """
@@ -32,7 +46,7 @@ def bass_dates(claim: Claim, steps: dict[str, list[int]]) -> tuple[dict[str, lis
             if pair.name in moving
         ]
         groups.setdefault(pairs[0] if pairs else name, []).append(asset)
-    found, notes = dict[str, list[int]](), []
+    found, unstepped = dict[str, list[int]](), dict[str, str]()
     for group in groups.values():
         if not (wanting := [a for a in group if a.name in moving and len(steps[a.name]) > 1]):
             continue
@@ -46,8 +60,5 @@ def bass_dates(claim: Claim, steps: dict[str, list[int]]) -> tuple[dict[str, lis
             shared = sorted({step for a in group for step in steps[a.name]})
             found |= {a.name: shared for a in group}
             continue
-        notes += [
-            f"{a.quoted_name}: its dynamics are the corrected ones, not Bass maps: {reason}."
-            for a in wanting
-        ]
-    return found, notes
+        unstepped |= {a.quoted_name: reason for a in wanting}
+    return found, unstepped

@@ -18,8 +18,12 @@ from mfhybrid.numerics.kernels.compiling import inlined, kernel
 from mfhybrid.numerics.kernels.elementary import exp
 from mfhybrid.numerics.quadrature.heat import heat_weights, smoothed_logs, smoothed_scores
 from mfhybrid.numerics.tables.table import SCORES, Table, cells_of, lookup, positions_of, values_at
-from mfhybrid.numerics.tables.tails import TAIL_CELLS
+from mfhybrid.numerics.tables.tails import tail_cells
+from mfhybrid.numerics.tolerances import ROUNDING, TINY
 
+_LEAST_RISE = 1e-9  # of a map, so that one without vol has an inverse
+_LEAST_KEPT = 1e-4  # share of the variance that is there before a step, to size the grid
+_DAMPING = 1e-3  # of the recentring, where the scores are flat
 _FINER_INVERSE, MOST_INVERSE_CELLS = 1.5, 2048
 _REACHED = (-6.2, 6.8)  # scores beyond which f goes on as a straight line
 _LEAST_LOG = -20.0  # and the ln X below which it does, lest a heavy tail take up the whole inverse
@@ -53,14 +57,14 @@ class BassStep:
         first, last = self.early(
             np.array([f.start, f.start + (len(f.values) - 1) / f.scale])
         ).tolist()
-        last = max(last, first + 1e-9)
+        last = max(last, first + _LEAST_RISE)
         low, high = np.interp([-3.0, 3.0], self.late_scores.values, self.early.values)
-        finest = max(min(high - low, 6.0), 1e-12) / (6 * self.nodes * _FINER_INVERSE)
+        finest = max(min(high - low, 6.0), ROUNDING) / (6 * self.nodes * _FINER_INVERSE)
         count = 32 * int(min((last - first) / (32 * finest) + 1, MOST_INVERSE_CELLS / 32))
         spacing = (last - first) / count
         starts = self.early.inverse(first + spacing * np.arange(count + 1))
-        starts[0] = starts[1] - spacing / max(f.cells[1] * f.scale, 1e-9)
-        starts[-1] = starts[-2] + spacing / max(f.cells[-3] * f.scale, 1e-9)
+        starts[0] = starts[1] - spacing / max(f.cells[1] * f.scale, _LEAST_RISE)
+        starts[-1] = starts[-2] + spacing / max(f.cells[-3] * f.scale, _LEAST_RISE)
         return Table(starts, first, last)
 
 
@@ -70,14 +74,14 @@ def bass_step(early: Table, late: Table, deviation: float, smooth: bool) -> Bass
     `deviation`, at least 1, is what that of ξ + ε would be if both laws were lognormal. `smooth`
     laws, as formulas give, need only half the nodes.
     """
-    narrowness, nodes = max(1 - deviation**-2, 1e-4) ** 0.5, 8 if smooth else 16
+    narrowness, nodes = max(1 - deviation**-2, _LEAST_KEPT) ** 0.5, 8 if smooth else 16
     spacing = deviation / nodes / min(max(0.6 / narrowness, 1), 192 / nodes)
     quantiles = Table(_first_guess(early.cells, late.cells, deviation))
     first = np.floor(quantiles.values[0] / spacing)
     grid = spacing * np.arange(first, np.ceil(quantiles.values[-1] / spacing) + 1)
     spread = (late.values[144] - late.values[112]) / 2
     f, g, before, after, rounds = _solve(
-        early.cells, late.cells, quantiles.inverse(grid), heat_weights(spacing), TAIL_CELLS,
+        early.cells, late.cells, quantiles.inverse(grid), heat_weights(spacing), tail_cells(),
         spacing, int(-first), deviation, _TOLERANCE * spread / deviation,
     )  # fmt: skip
     levels, starts, scores = (Table(values, grid[0], grid[-1]) for values in (f, g, after))
@@ -109,7 +113,7 @@ def _first_guess(early: Array, late: Array, deviation: float) -> Array:
             gap = side * (b - a) * density
             gain, last = gain + (h * (gap + last) / 2 if j else gap / 8), gap
             a, b = a * early[4 * i + 5] / h, b * late[4 * i + 5] / h
-            slope = b * np.sqrt(density / max(gain * (a + b), 1e-300))
+            slope = b * np.sqrt(density / max(gain * (a + b), TINY))
             slopes[i] = min(max(slope, 1.0, deviation / 4), _widest(z, deviation))
     for j in range(1, n // 2 + 1):
         for side in (-1, 1):
@@ -144,7 +148,7 @@ def _solve(
                 gap = side * (exp(wanted[i]) - exp(f[i])) * mass
                 miss, last = miss + (gap + last) / 2, gap
                 rise = exp(g[i]) * (g[up] - g[down]) / (up - down)
-                newton = (1 - deviation**-2) * miss * spacing**2 / (mass * rise + 1e-300)
+                newton = (1 - deviation**-2) * miss * spacing**2 / (mass * rise + TINY)
                 limit = 1 - _widest(after[i], deviation) * slope / spacing
                 stretch[i] = min(max(newton, limit, -0.3), 0.4)
                 if j < middle or side > 0:
@@ -152,7 +156,9 @@ def _solve(
         if change < (tolerance if rounds == 1 else 3 * tolerance) or rounds == _MOST_ROUNDS:
             return f, g, before, after, rounds
         cells = cells_of(after)
-        moved[middle] = middle - after[middle] * 2 / (after[middle + 1] - after[middle - 1] + 1e-3)
+        moved[middle] = middle - after[middle] * 2 / (
+            after[middle + 1] - after[middle - 1] + _DAMPING
+        )
         for i in range(middle + 1, n):
             moved[i] = moved[i - 1] + 1 + (stretch[i] + stretch[i - 1]) / 2
         for i in range(middle - 1, -1, -1):

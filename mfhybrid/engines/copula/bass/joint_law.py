@@ -16,7 +16,11 @@ from mfhybrid.numerics.kernels.compiling import kernel
 from mfhybrid.numerics.quadrature.heat import heat_weights, smoothed
 from mfhybrid.numerics.quadrature.normal import density, reweighted_scores, score
 from mfhybrid.numerics.tables.table import SCORES, Table, cells_of, values_at
+from mfhybrid.numerics.tolerances import ROUNDING
 
+_LEAST_TAIL = 1e-17  # a probability just beyond the score grid
+_LEAST_OWN = 1e-6  # variance of the noise apart from the rate's, so that it has weights
+_LEAST_MOVE = 1e-7  # a chance that would move no vanilla by a hundredth of a vol bp
 _FINE: Array = np.linspace(-5.5, 5.5, 89)
 _COARSE = _FINE[::2].copy()
 _PHI = density(SCORES)
@@ -66,7 +70,7 @@ class JointLaw:
         below, above, masses = _summed(chances * _PHI * np.exp(-shifts)[:, None], places)
         total = below + above
         scores = np.maximum.accumulate(
-            score(np.maximum(below / total, 1e-17), np.maximum(above / total, 1e-17))
+            score(np.maximum(below / total, _LEAST_TAIL), np.maximum(above / total, _LEAST_TAIL))
         )
         # The old grid's ends cut the far tails short, so they are continued from within.
         at = Table(Table(scores).inverse(SCORES[24:-24]), SCORES[24], SCORES[-25])(SCORES)
@@ -76,7 +80,7 @@ class JointLaw:
         """The law after `step`. The next rate score has the correlation `kept` with the last one,
         and the covariance `link` with the step's noise.
         """
-        fresh = max(1 - kept**2, 1e-12)
+        fresh = max(1 - kept**2, ROUNDING)
         moves = _chances(self.rates, kept * self.rates, fresh, deflator)
         rho = float(np.clip(link / fresh**0.5, -1, 1))
         spacing, z = 1 / step.late.scale, np.clip(step.early_scores, -20, 20)
@@ -87,7 +91,7 @@ class JointLaw:
             masses = masses[:, :count].reshape(len(masses), -1, stride).sum(axis=2)
             scores, spacing = scores[:count].reshape(-1, stride).mean(axis=1), spacing * stride
         shifts = rho / fresh**0.5 / spacing * (self.rates - (moves @ self.rates)[:, None])
-        rest = heat_weights(spacing / max(1 - rho**2, 1e-6) ** 0.5)
+        rest = heat_weights(spacing / max(1 - rho**2, _LEAST_OWN) ** 0.5)
         return JointLaw(self.rates, step.law, scores, _moved(masses, moves, shifts, rest))
 
 
@@ -173,7 +177,7 @@ def _moved(masses: Array, moves: Array, shifts: Array, rest: Array) -> Array:
     for k in range(rows):
         padded = np.zeros(n + 2 * half)
         for j in range(rows):
-            if moves[j, k] > 1e-7:
+            if moves[j, k] > _LEAST_MOVE:
                 whole = int(np.floor(shifts[j, k] + 0.5))
                 part = shifts[j, k] - whole
                 for side in range(-1, 2):

@@ -5,9 +5,9 @@ from the forward for that date, and its noise is the driver's innovation, made s
 that measure.
 """
 
+import itertools
 import math
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
@@ -25,15 +25,19 @@ from mfhybrid.market.smiles.hull_white import HullWhite
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.graph.expression import Expr, Operand, apply, leaf
 from mfhybrid.numerics.quadrature.hermite import log_blurred
-from mfhybrid.numerics.sharing import reused
+from mfhybrid.numerics.sharing import shared
 from mfhybrid.numerics.tables.table import SCORES, Table
 
-_NEGLIGIBLE = 1e-5  # relative change of the noise's deviation
+_NEGLIGIBLE = 1e-5  # relative change of the noise's deviation; a twentieth of a vol bp
 _MIDDLE = slice(112, 145)  # scores within ±1
-_LOOSE = 0.7123  # no round number, so that no bump of a usual correlation crosses it
+# The correlation with the rate below which half the nodes are enough. It is no round number, so
+# that no bump of a usual correlation crosses it.
+_LOOSELY_TIED = 0.7123
 _SKEWED = 1e-3  # change of the noise's variance, beyond which its third moment starts to show
-_FLAT = 2e-8
-_MOST_DEVIATION = 200.0
+_FLAT = 2e-8  # range of a table that moves a price by less than the tables' own error
+_NO_VOL = 1e-7  # range of a law's logs; narrower, and rounding would decide its inverse
+_MOST_DEVIATION = 200.0  # of a level over its step's; beyond it the grid would grow without gain
+_DIGITS = 11  # that a step's inputs keep, so that a bump of a later date finds the step again
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +59,20 @@ class BassPath:
     moves: dict[int, Move] = field(default_factory=dict)
     skewed: list[int] = field(default_factory=list)  # steps whose noise is not quite normal
 
+    def start_at(self, step: int, score: Expr, table: Table) -> None:
+        self.logs[step] = apply("lookup", score, data=table.moved(self._level(step)))
+
+    def move(
+        self, early: int, late: int, forward: Expr, noise: Expr, step: BassStep, inverse: Table,
+        before: Table,
+    ) -> None:  # fmt: skip
+        start = apply("lookup", forward, data=inverse.moved(right=self._level(early)))
+        self.moves[late] = Move(step, inverse, before, start)
+        self.start_at(late, start + noise, step.late)
+
+    def _level(self, step: int) -> float:
+        return math.log(self.smiles[step].forward)
+
 
 def bass_paths(
     claim: Claim, drivers: Drivers, maps: AssetMaps, dates: dict[str, list[int]]
@@ -68,86 +86,101 @@ def bass_paths(
     return paths
 
 
+@dataclass(frozen=True, eq=False)
+class _Law:
+    """Of ln(S/F) on the last date: alone, and with the rate if its forward depends on that."""
+
+    levels: Table
+    joint: JointLaw | None
+
+
 def _walk(
     claim: Claim, asset: Asset, drivers: Drivers, maps: AssetMaps, paths: dict[str, BassPath]
 ) -> None:
     path, numeraire = paths[asset.name], maps.numeraire
-    pairs = claim.market.conversion(asset.currency, claim.currency)
-    early, *later = path.smiles
-    levels = {step: math.log(smile.forward) for step, smile in path.smiles.items()}
-    log = path.logs[early] = apply(
-        "lookup",
-        leaf(drivers.score(asset.name, early)),
-        data=maps.maps[asset.name][early].table.moved(levels[early]),
-    )
-    law = path.smiles[early].table
-    # Half the nodes are enough for a formula's smooth rates, if they are not closely tied to the asset.
-    coarse = bool(numeraire) and isinstance(
-        claim.market.rates[claim.currency].smile, HullWhite | Normal | Black
-    )
-    coarse = coarse and abs(claim.market.correlations([asset.name, claim.currency])[0, 1]) < _LOOSE
-    joint = (
-        _first_joint_law(asset, drivers, maps, numeraire, early, coarse)
-        if numeraire and not pairs
-        else None
-    )
-    smooth = asset.smile.smooth and (not joint or coarse)
-    for late in later:
-        smile, own = path.smiles[late].table, drivers.innovation(asset.name, early, late)
-        if (
-            min(table.values[-1] - table.values[0] for table in (law, smile)) < 1e-7
-        ):  # no vol so far
-            log = path.logs[late] = apply(
-                "lookup", leaf(drivers.score(asset.name, late)), data=smile.moved(levels[late])
-            )
-            early, law = late, smile
+    first, last = min(path.smiles), max(path.smiles)
+    path.start_at(first, leaf(drivers.score(asset.name, first)), maps.maps[asset.name][first].table)
+    law, smooth = _first_law(claim, asset, drivers, maps, first)
+    for early, late in itertools.pairwise(path.smiles):
+        smile = path.smiles[late].table
+        if min(np.ptp(law.levels.values), np.ptp(smile.values)) < _NO_VOL:
+            path.start_at(late, leaf(drivers.score(asset.name, late)), smile)
+            law = _Law(smile, law.joint)
             continue
-        noise, rate, link = leaf(own.variable), None, 0.0
-        if numeraire:
-            rate = reused((numeraire, early, late), partial(_RateStep, numeraire, early, late))
-            state, score = (
-                drivers.index[numeraire.currency],
-                leaf(drivers.score(numeraire.currency, early)),
-            )
-            link = own.covariance(state) / float(drivers.deviations[late, state])
-            noise = _standardised(noise, link, rate.slopes, rate.bends, score)
-            if link**2 * np.abs(rate.bends.values[_MIDDLE]).max() > _SKEWED:
-                path.skewed.append(late)
-            log = log + _at(rate.growth, score) if joint else log
-        for pair in pairs:
-            noise = _in_foreign_measure(
-                noise, own, drivers.index[pair.name], paths.get(pair.name), late
-            )
-        deviation = min(
-            max(float(drivers.deviations[late, own.state]) / own.deviation, 1.0), _MOST_DEVIATION
+        own = drivers.innovation(asset.name, early, late)
+        rate = _rate_step(numeraire, early, late) if numeraire else None
+        noise, link = _noise(claim, asset, drivers, own, rate, paths, late)
+        forward = path.logs[early] + (
+            _at(rate.growth, rate.score(drivers)) if rate and law.joint else 0
         )
-        # Rounded, so that a bump of a later date finds this step again.
-        terms = round(deviation, 11), round(link, 12), late != later[-1], smooth
-        key = (law.values.tobytes(), smile.values.tobytes(), joint, joint and rate, *terms)
-        step, inverse, before, joint = reused(key, partial(_step, law, smile, joint, rate, *terms))
-        if (
-            not np.abs(step.law.values - smile.values)[_MIDDLE].max()
-            < np.ptp(smile.values[_MIDDLE]) / 2
-        ):
-            raise InputError(
-                f"{claim.market.source}: {asset.kind}.{asset.quoted_name}.smile: at time"
-                f" {drivers.chain.times[late]:.4g} it is far narrower than the law of the last"
-                " date's forward, so no martingale comes near it. Remove that calendar arbitrage,"
-                ' or use dynamics = "corrected".'
-            )
-        move = path.moves[late] = Move(
-            step, inverse, before, apply("lookup", log, data=inverse.moved(right=levels[early]))
+        terms = _deviation(drivers, own, late), round(link, _DIGITS + 1), late != last, smooth
+        step, inverse, before, joint = _step(
+            law.levels, smile, law.joint, rate if law.joint else None, *terms
         )
-        log = path.logs[late] = apply(
-            "lookup", move.start + noise, data=step.late.moved(levels[late])
+        _check_reached(claim, asset, step, smile, float(drivers.chain.times[late]))
+        path.move(early, late, forward, noise, step, inverse, before)
+        law = _Law(step.law, joint)
+
+
+def _first_law(
+    claim: Claim, asset: Asset, drivers: Drivers, maps: AssetMaps, step: int
+) -> tuple[_Law, bool]:
+    """And whether the laws are smooth enough for half the nodes."""
+    levels, numeraire = maps.maps[asset.name][step].smile.table, maps.numeraire
+    if not numeraire or asset.currency != claim.currency:
+        return _Law(levels, None), asset.smile.smooth
+    tie = claim.market.correlations([asset.name, claim.currency])[0, 1]
+    coarse = (
+        isinstance(numeraire.rates.smile, HullWhite | Normal | Black) and abs(tie) < _LOOSELY_TIED
+    )
+    own, rate = drivers.index[asset.name], drivers.index[numeraire.currency]
+    rho = drivers.chain.covariances[step, own, rate] / drivers.deviations[step, [own, rate]].prod()
+    joint = _first_joint(levels, round(float(rho), _DIGITS + 1), numeraire.deflator(step), coarse)
+    return _Law(levels, joint), asset.smile.smooth and coarse
+
+
+def _noise(
+    claim: Claim, asset: Asset, drivers: Drivers, own: Innovation, rate: "_RateStep | None",
+    paths: dict[str, BassPath], step: int,
+) -> tuple[Expr, float]:  # fmt: skip
+    """The step's noise, standard in its own measure, and its covariance with the rate's score."""
+    noise, link = leaf(own.variable), 0.0
+    if rate:
+        state = drivers.index[claim.currency]
+        link = own.covariance(state) / float(drivers.deviations[step, state])
+        noise = _standardised(noise, link, rate.slopes, rate.bends, rate.score(drivers))
+        if link**2 * np.abs(rate.bends.values[_MIDDLE]).max() > _SKEWED:
+            paths[asset.name].skewed.append(step)
+    for pair in claim.market.conversion(asset.currency, claim.currency):
+        noise = _in_foreign_measure(
+            noise, own, drivers.index[pair.name], paths.get(pair.name), step
         )
-        early, law = late, step.law
+    return noise, link
+
+
+def _deviation(drivers: Drivers, own: Innovation, step: int) -> float:
+    """Of the driver, in deviations of its last step."""
+    ratio = float(drivers.deviations[step, own.state]) / own.deviation
+    return round(min(max(ratio, 1.0), _MOST_DEVIATION), _DIGITS)
+
+
+def _check_reached(claim: Claim, asset: Asset, step: BassStep, smile: Table, time: float) -> None:
+    if (
+        not np.abs(step.law.values - smile.values)[_MIDDLE].max()
+        < np.ptp(smile.values[_MIDDLE]) / 2
+    ):
+        raise InputError(
+            f"{claim.market.source}: {asset.kind}.{asset.quoted_name}.smile: at time {time:.4g} it"
+            " is far narrower than the law of the last date's forward, so no martingale comes near"
+            ' it. Remove that calendar arbitrage, or use dynamics = "corrected".'
+        )
 
 
 class _RateStep:
     """The rate between two dates, in the forward measure of the later. Tables are by the early score."""
 
     def __init__(self, numeraire: Numeraire, early: int, late: int) -> None:
+        self._score = numeraire.currency, early
         self.kept, self.deflator = numeraire.correlation(early, late), numeraire.deflator(late)
         logs = numeraire.deflator(early).values - numeraire.bond(early, late).values
         discounts = numeraire.rates.curve.discounts(numeraire.timeline.times[[early, late]])
@@ -158,7 +191,14 @@ class _RateStep:
             Table(bends(self.kept * SCORES)),
         )
 
+    def score(self, drivers: Drivers) -> Expr:
+        return leaf(drivers.score(*self._score))
 
+
+_rate_step, _first_joint = shared(_RateStep), shared(JointLaw.first)
+
+
+@shared
 def _step(
     law: Table,
     smile: Table,
@@ -179,17 +219,6 @@ def _step(
         joint.stepped(step, rate.kept, rate.deflator, link) if joint and rate and goes_on else None
     )
     return step, step.start(), law, after
-
-
-def _first_joint_law(
-    asset: Asset, drivers: Drivers, maps: AssetMaps, numeraire: Numeraire, step: int, coarse: bool
-) -> JointLaw:
-    found, deflator = maps.maps[asset.name][step], numeraire.deflator(step)
-    own, rate = drivers.index[asset.name], drivers.index[numeraire.currency]
-    rho = drivers.chain.covariances[step, own, rate] / drivers.deviations[step, [own, rate]].prod()
-    rho = round(float(rho), 12)
-    key = (found.smile.table.values.tobytes(), rho, deflator, coarse)
-    return reused(key, lambda: JointLaw.first(found.smile.table, rho, deflator, coarse))
 
 
 def _in_foreign_measure(

@@ -15,8 +15,7 @@ from mfhybrid.numerics.quadrature.hermite import log_smoothed
 from mfhybrid.numerics.quadrature.normal import MASSES, POINTS, reweighted_scores
 from mfhybrid.numerics.tables.table import SCORES, Table
 
-CURVE_TOLERANCE = 1e-6
-_HOPELESS = 1e-2
+_HOPELESS = 1e-2  # miss of a bond that no rescaling should hide
 _LEAST_GROWTH = 0.02  # of cash over a swap's life, which a normal smile's far tail could undercut
 _FAR = np.abs(POINTS) > 6.5  # scores that sampling never reaches
 

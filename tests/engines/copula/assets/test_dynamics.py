@@ -65,6 +65,7 @@ def test_a_correction_that_rests_on_the_grids_edge_says_so():
         value(10, mf.minimum(mf.spot("S", 10) / mf.spot("S", 5), 2), market, dynamics="corrected")
 
 
+@pytest.mark.slow
 def test_the_discrete_correction_tends_to_the_continuous_one():
     """Eq 20-26 with q = ln S(z, t) come to d ln v / dt = -2 E[∂q/∂t] / E[(∂q/∂z)²]."""
     z = np.linspace(-6, 6, 97)

@@ -66,6 +66,7 @@ def test_vanillas_reprice_within_one_vol_bp(name):
     assert np.abs(misses).max() < 1
 
 
+@pytest.mark.slow
 def test_vanillas_reprice_on_the_real_market(real_market):
     misses = vol_misses(real_market, "SPX", QUARTERS, [-1.6, 0, 1.6], paths=2**23)
     assert np.abs(misses).max() < 1

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from mfhybrid.errors import InputError, check_choice
-from mfhybrid.files.markets.market_schema import FileSchema, Reading
+from mfhybrid.files.schema.market import FileSchema, Reading
 from mfhybrid.files.toml import Lower, Number, Period, Schema, When, validated
 from mfhybrid.market.smiles.base import Smile
 from mfhybrid.market.smiles.flat import Black, Normal

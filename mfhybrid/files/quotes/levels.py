@@ -6,7 +6,7 @@ from typing import Any
 
 from mfhybrid.dates.times import Time
 from mfhybrid.errors import InputError, located
-from mfhybrid.files.markets.market_schema import FileSchema, ForwardsSchema, Reading
+from mfhybrid.files.schema.market import FileSchema, ForwardsSchema, Reading
 from mfhybrid.files.tabular.data_table import Column, DataTable, Source, parse_time, read_table
 from mfhybrid.files.tabular.dates import parse_month
 from mfhybrid.files.tabular.headers import TIME_COLUMNS, read_header

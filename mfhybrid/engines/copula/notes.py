@@ -1,0 +1,151 @@
+"""What the steps of a calibration found, in words."""
+
+import numpy as np
+
+from mfhybrid.engines.copula.bass.checks import drift_of, repair_of
+from mfhybrid.engines.copula.diagnostics import rate_miss
+from mfhybrid.engines.copula.model import CopulaModel
+from mfhybrid.engines.copula.rates.calibrated_rates import observed_rates
+from mfhybrid.engines.copula.rates.numeraire import Numeraire
+from mfhybrid.engines.result import Remarks
+from mfhybrid.market.smiles.quoted import QuotedCube
+from mfhybrid.numerics.thinning import spread_over
+
+_CURVE_REPRICED = 1e-6  # relative; a hundredth of a bp of a bond
+_VANILLAS_REPRICED = 1.0  # vol bp; well inside any bid and ask
+_SECOND_RATE_REPRICED = 5.0  # normal-vol bp; about a swaption's bid and ask
+_MARTINGALE = 3e-4  # drift over a whole trade that shows in a price to a few bp
+_REACHED = 1 - 1e-6  # of the correlations; the rest is rounding
+_TIED = 0.99  # correlation with the rate, beyond which the joint grid is too coarse
+_DOUBTS = {
+    "no root": "has no root, and is left out",
+    "edge": "depends on the edge of the grid, because E[1/S] is all but infinite,",
+}
+
+
+def remarks(model: CopulaModel) -> Remarks:
+    found = Remarks()
+    _on_drivers(model, found)
+    _on_maps(model, found)
+    for name in model.paths:
+        _on_path(model, name, found)
+    for numeraire in model.numeraires.values():
+        _on_numeraire(numeraire, found)
+        _on_second_rates(model, numeraire, found)
+    return found
+
+
+def _on_drivers(model: CopulaModel, found: Remarks) -> None:
+    drivers, claim = model.drivers, model.claim
+    found.notes += [f"{c}: {note}" for c, vol in drivers.rate_vols.items() for note in vol.notes]
+    for name, time in drivers.floored.items():
+        where = f"{claim.assets[name].quoted_name}: from time {time:.3g}"
+        if drivers.drift[drivers.index[name], : len(drivers.rate_vols)].any():
+            found.warnings.append(
+                f"{where} rates alone add more variance than the smile allows, so its own vol is"
+                " floored. Vanillas still reprice; correlations are approximate."
+            )
+        else:
+            found.notes.append(
+                f"{where} the at-the-money variance falls faster than its mean reversion allows,"
+                " so its own vol is floored."
+            )
+    if model.reach < _REACHED:
+        found.warnings.append(
+            f"on these dates the scores reach only {model.reach:.2%} of the market's correlations."
+        )
+    kind = claim.market.correlation.kind
+    if model.paths and kind != "instantaneous" and len(claim.assets) + len(claim.random_rates) > 1:
+        found.warnings.append(
+            f'under martingale dynamics the "{kind}" correlations hold for the drivers, and only'
+            ' roughly for the levels. Use kind = "instantaneous", or dynamics = "corrected".'
+        )
+
+
+def _on_maps(model: CopulaModel, found: Remarks) -> None:
+    assets = model.claim.assets
+    for name, maps in model.assets.maps.items():
+        path = model.paths.get(name)
+        smiles = path.smiles.values() if path else (own.smile for own in maps.values())
+        found.notes += [f"{assets[name].quoted_name}: {n}" for smile in smiles for n in smile.notes]
+    found.notes += [
+        f"{name}: its dynamics are the corrected ones, not Bass maps: {reason}."
+        for name, reason in model.dates.unstepped.items()
+    ]
+    found.notes += [
+        f"{assets[name].quoted_name}: no martingale correction is made for a normal smile, or"
+        " under stochastic rates of an FX pair's base currency."
+        for name in model.assets.uncorrected
+    ]
+    found.warnings += [
+        f"{assets[name].quoted_name}: the martingale correction {_DOUBTS[doubt]} on {len(steps)} of"
+        f" its steps, the first ending at time {model.timeline.times[steps[0]]:.4g}."
+        for (name, doubt), steps in model.assets.doubtful.items()
+    ]
+
+
+def _on_path(model: CopulaModel, name: str, found: Remarks) -> None:
+    claim, path, times = model.claim, model.paths[name], model.timeline.times
+    quoted, tie = claim.assets[name].quoted_name, claim.market.correlations([name, claim.currency])
+    if claim.currency in model.numeraires and abs(tie[0, 1]) > _TIED:
+        found.notes.append(
+            f"{name}: it is so closely tied to the rate that its vanillas may be some vol bp off."
+        )
+    if path.skewed:
+        found.notes.append(
+            f"{name}: the step to time {times[path.skewed[0]]:.4g} is so long for this rate smile"
+            " that vanillas there may be a few vol bp off."
+        )
+    repair = repair_of(path, times)
+    if repair and (repair.places or repair.miss >= _VANILLAS_REPRICED):
+        places = [
+            f"time {t:.4g} from strike {low:.5g} to {high:.5g}" for t, low, high in repair.places
+        ]
+        where = "; ".join(spread_over(places, 4)) or f"time {repair.first:.4g}, by a narrow margin"
+        (found.notes if repair.miss < _VANILLAS_REPRICED else found.warnings).append(
+            f"{quoted}: the smile is not wider than the law of the last date's forward at {where}."
+            f" The step is widened there, on {repair.dates} of {len(path.smiles)} dates. It stays a"
+            f" martingale, and vanillas from 5 to 95 delta move by up to {repair.miss:.2f} vol bp."
+        )
+    if (drift := drift_of(path)) > _MARTINGALE:
+        found.warnings.append(
+            f"{quoted}: its laws are so wide that it is a martingale only to {1e4 * drift:.0f} bp."
+        )
+
+
+def _on_numeraire(numeraire: Numeraire, found: Remarks) -> None:
+    currency, calibrated = numeraire.currency, numeraire.calibrated.values()
+    found.notes += [f"{currency}: {note}" for c in calibrated for note in c.smile.notes]
+    found.notes += [f"{currency}: {numeraire.note}"] if numeraire.note else []
+    if numeraire.curve_miss > _CURVE_REPRICED:
+        found.warnings.append(
+            f"{currency}: the curve is repriced only to {numeraire.curve_miss:.1e}, because the rate"
+            " smile's tails are too heavy for this horizon. A larger shift or a normal smile avoids"
+            " that."
+        )
+    if calibrated and isinstance(cube := numeraire.rates.smile, QuotedCube):
+        rates = [c.rate for c in calibrated]
+        used = [
+            cube.slices[k]
+            for k in {k for r in rates for k in cube.shares(r.time, r.times[-1] - r.time)}
+        ]
+        rms, worst = (
+            np.sqrt(np.mean([s.rms_miss**2 for s in used])),
+            max(s.worst_miss for s in used),
+        )
+        found.notes.append(
+            f"{currency}: the arbitrage-free fit is {1e4 * rms:.1f} normal-vol bp from the quotes"
+            f" that this trade uses (root mean square; worst {1e4 * worst:.1f})."
+        )
+
+
+def _on_second_rates(model: CopulaModel, numeraire: Numeraire, found: Remarks) -> None:
+    known = {c.rate for c in numeraire.calibrated.values()}
+    second = [r for r in observed_rates(model.claim, numeraire.currency) if r not in known]
+    if known and second:
+        misses = {rate: rate_miss(numeraire, rate) for rate in spread_over(second, 8)}
+        rate = max(misses, key=misses.__getitem__)
+        (found.warnings if misses[rate] > _SECOND_RATE_REPRICED else found.notes).append(
+            f"{numeraire.currency}: {rate} shares its date with a shorter rate. One factor moves"
+            f" both, and its smile is missed by {misses[rate]:.2f} normal-vol bp."
+        )

@@ -1,0 +1,1 @@
+"""The tables and keys that a market file may have."""
