@@ -24,6 +24,7 @@ from .dates.schedules import schedule as schedule
 from .engines.analytic.engine import Analytic as Analytic
 from .engines.copula.engine import Copula as Copula
 from .engines.pricing import price as price
+from .engines.result import Exercise as Exercise
 from .engines.result import Result as Result
 from .engines.sde.engine import SDE as SDE
 from .engines.sde.lognormal_rate import LognormalRate as LognormalRate
@@ -55,6 +56,7 @@ from .market.underlyings import Inflation as Inflation
 from .market.underlyings import Rates as Rates
 from .numerics.graph.expression import Expr as Expr
 from .report.page import save_report as save_report
+from .trades.flows import Flow as Flow
 from .trades.functions import all as all
 from .trades.functions import any as any
 from .trades.functions import exp as exp
@@ -78,7 +80,7 @@ from .trades.observations import swap_rate as swap_rate
 from .trades.returns import bond_return as bond_return
 from .trades.returns import cash_return as cash_return
 from .trades.returns import rolled_coupons as rolled_coupons
-from .trades.trade import Flow as Flow
+from .trades.rights import Right as Right
 from .trades.trade import Trade as Trade
 
 __version__: str

@@ -1,5 +1,12 @@
 """Named products. Each takes a currency and its terms, and `notional`, `name` and `funding` if wanted."""
 
+from mfhybrid.trades.catalogue.callables import (
+    american,
+    bermudan_swaption,
+    callable_bond,
+    callable_range_accrual,
+    callable_worst_of,
+)
 from mfhybrid.trades.catalogue.hybrids import hybrid, rate_knock_out
 from mfhybrid.trades.catalogue.interest import cap, cms_cap, floor, swaption
 from mfhybrid.trades.catalogue.notes import (
@@ -20,11 +27,16 @@ from mfhybrid.trades.catalogue.options import (
 )
 
 __all__ = [
+    "american",
     "asian",
     "autocallable",
     "barrier",
     "basket",
+    "bermudan_swaption",
     "best_of_note",
+    "callable_bond",
+    "callable_range_accrual",
+    "callable_worst_of",
     "cap",
     "cliquet",
     "cms_cap",

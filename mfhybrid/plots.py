@@ -1,5 +1,6 @@
 """The report's pictures, each a matplotlib Figure. Settings are those of `Copula`."""
 
+from mfhybrid.report.plots.exercise import exercise
 from mfhybrid.report.plots.model import (
     convergence,
     joint_density,
@@ -12,6 +13,7 @@ from mfhybrid.report.plots.risk import ladder, policy
 
 __all__ = [
     "convergence",
+    "exercise",
     "joint_density",
     "ladder",
     "martingale_residuals",

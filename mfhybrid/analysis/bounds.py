@@ -206,6 +206,7 @@ def natural_question(
     names = {o.name for o in claim.observables if isinstance(o, Spot)}
     if (
         len(names) != 1
+        or claim.rights
         or claim.currency not in claim.random_rates
         or len({o.time for o in claim.observables}) > 2
     ):
@@ -259,7 +260,7 @@ def _vanilla_moves(
 ) -> dict[str, tuple[float, float]]:
     """Of a call on the last date, paid in the trade's currency, as the vol that would move it as far."""
     claim, found = problem.model.claim, {}
-    horizon, engine = max(claim.known_at), SDE(bias=False, paths=2**12, seed=seed, threads=threads)
+    horizon, engine = claim.horizon, SDE(bias=False, paths=2**12, seed=seed, threads=threads)
     held = float(claim.market.correlations(problem.pair)[0, 1])
     for name in [name for name in problem.pair if name in claim.assets]:
         asset = claim.assets[name]

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 from mfhybrid.dates.times import Time, day_of, year_fraction
 from mfhybrid.engines.claim.desk import Desk
 from mfhybrid.engines.claim.fixings import Published
-from mfhybrid.engines.claim.placing import known_at, place, read
+from mfhybrid.engines.claim.placing import place, read
+from mfhybrid.engines.claim.timing import known_at
 from mfhybrid.engines.pricing import Engine, engine_for, quiet_price, warn
 from mfhybrid.engines.result import Result
 from mfhybrid.engines.tabular import Tabular
@@ -27,6 +28,7 @@ class Cashflow(NamedTuple):
 
     `amount` is in money: as known, or as expected in the forward measure of its payment. A paid
     flow has none if its fixings are not in the market. `rate` is the amount for a year's accrual.
+    With rights, `status` says what a flow hangs on, and its amount allows for that chance.
     """
 
     flow: int
@@ -78,14 +80,20 @@ def cashflows(
 
 def cashflows_of(trade: Trade, market: Market, result: Result) -> Cashflows:
     claim, history, rows = place(trade, market), _History(trade, market), []
+    hangs = claim.rights.buckets if claim.rights else []
     figures = zip(
-        trade.flows, result.flows, claim.discounts.tolist(), history.amounts, strict=False
+        trade.payments, result.flows, claim.discounts.tolist(), history.amounts, strict=False
     )
     for number, (flow, priced, discount, known) in enumerate(figures, 1):
         last, used = history.of(flow.amount)
         paid = year_fraction(flow.pay, market.as_of) < 0
         amount: float | None = priced.value / discount
-        if paid:
+        status = "paid" if paid else "fixed" if last <= 0 else "partly fixed" if used else "open"
+        if number > len(list(trade.flows)):
+            status = "lapsed" if paid else "on exercise"
+        elif claim.rights and not paid and (claim.rights.enters or hangs[number - 1]):
+            status = "if entered" if claim.rights.enters else "if not cancelled"
+        if paid and number <= len(list(trade.flows)):
             amount = (
                 trade.notional * known.data
                 if known.op == "const" and math.isfinite(known.data)
@@ -99,7 +107,7 @@ def cashflows_of(trade: Trade, market: Market, result: Result) -> Cashflows:
         rows.append(
             Cashflow(
                 number, start, end, fixed, flow.pay, flow.accrual,
-                "paid" if paid else "fixed" if last <= 0 else "partly fixed" if used else "open",
+                status,
                 used, amount / scale if scale and amount is not None else None,
                 amount, None if paid else discount, priced.value,
             )
@@ -119,7 +127,7 @@ class _History:
         self._found: dict[int, tuple[float, int]] = {}
         self._texts: dict[int, str] = {}
         self._own: dict[Observation, tuple[float, int]] = {}
-        written = [flow.amount for flow in trade.flows]
+        written = [flow.amount for flow in trade.payments]
         self.amounts = substitute(written, self._read)
         for node in walk(written):
             last, bits = self._own[node.data] if node.op == "leaf" else (-math.inf, 0)

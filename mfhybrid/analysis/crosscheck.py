@@ -109,12 +109,20 @@ def _opinion(label: str, result: Result, base: Result, differences: list[str]) -
     gap, error = result.value - base.value, math.hypot(result.error, base.error)
     if abs(gap) <= NOISE * error + _AGREES * abs(base.value):
         verdict, differences = "sampling noise" if result.paths or base.paths else "agrees", []
+    elif _overlap(result, base):
+        verdict, differences = "within the bounds", []
     elif result.bias and abs(gap - result.bias) <= NOISE * error + abs(result.bias):
         verdict, differences = "time-step bias", []
     else:
         differences = [*differences, *result.warnings]
         verdict = "difference of model" if differences else "unexplained"
     return Opinion(label, result, gap, gap / error if error else 0.0, verdict, tuple(differences))
+
+
+def _overlap(a: Result, b: Result) -> bool:
+    if a.lower is None or a.upper is None or b.lower is None or b.upper is None:
+        return False
+    return a.lower <= b.upper and b.lower <= a.upper
 
 
 def _against_sde(claim: Claim) -> list[str]:

@@ -15,12 +15,13 @@ _LEAST_GUARANTEE = 0.5  # of the notional, for a trade to count as a note withou
 
 
 def note_figures(
-    claim: Claim, values: Array, notional: float, is_note: bool
+    claim: Claim, values: Array, notional: float, is_note: bool, ends_early: bool
 ) -> dict[str, float] | None:
     """The figures, or None if the trade is no note. `values` are the flows' for a unit notional.
 
     The bond floor is the value of the least that each flow can pay. The implied yield is the annual
-    rate at which the expected payments are worth the notional.
+    rate at which the expected payments are worth the notional. A trade that `ends_early` has no
+    one date on which its capital comes back, so it is not split.
     """
 
     def range_of(seen: Observable) -> Interval:
@@ -28,7 +29,12 @@ def note_figures(
         return ANYTHING if signed or isinstance(seen, Rate) else (0.0, math.inf)
 
     least = np.array([low for low, _ in bounds(claim.amounts, range_of)])
-    guaranteed = bool(claim.observables) and least.min() >= 0 and least.sum() >= _LEAST_GUARANTEE
+    guaranteed = (
+        bool(claim.observables)
+        and not claim.rights
+        and least.min() >= 0
+        and least.sum() >= _LEAST_GUARANTEE
+    )
     if not (is_note or guaranteed) or not values.sum() > 0 or not max(claim.pays) > 0:
         return None
     import numpy_financial as npf
@@ -40,4 +46,6 @@ def note_figures(
         "bond_floor": notional * floor,
         "option_value": notional * (float(values.sum()) - floor),
     }
-    return figures | ({"implied_yield": implied} if -0.98 < implied < 9.9 else {})
+    return ({} if ends_early else figures) | (
+        {"implied_yield": implied} if -0.98 < implied < 9.9 else {}
+    )

@@ -13,14 +13,18 @@ from mfhybrid.engines.analytic.engine import Analytic
 from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.claim.placing import place
 from mfhybrid.engines.copula.engine import Copula
+from mfhybrid.engines.exercise.american import extrapolated
+from mfhybrid.engines.exercise.outcomes import decided, redemptions
 from mfhybrid.engines.note_figures import note_figures
-from mfhybrid.engines.result import FlowValue, Result, Valuation
+from mfhybrid.engines.result import Exercise, FlowValue, Result, Valuation
 from mfhybrid.engines.sampled import check_finite
 from mfhybrid.engines.sde.engine import SDE
 from mfhybrid.engines.sde.lognormal_rate import LognormalRate
-from mfhybrid.errors import InputError, PriceWarning, located, suggestion
+from mfhybrid.errors import InputError, PriceWarning, UnsupportedError, located, suggestion
 from mfhybrid.market.market import Market
+from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.random.monte_carlo import Sampling
+from mfhybrid.trades.flows import Flow
 from mfhybrid.trades.trade import Trade
 
 
@@ -86,32 +90,51 @@ def quiet_price(
     started = time.perf_counter()
     with naming(trade):
         claim = place(trade, market, today)
-        return result_of(trade, claim, valued(claim, engine), started)
+        return result_of(trade, claim, valued(claim, engine), engine, started)
 
 
-def result_of(trade: Trade, claim: Claim, valuation: Valuation, started: float) -> Result:
+def result_of(
+    trade: Trade, claim: Claim, valuation: Valuation, engine: Engine, started: float
+) -> Result:
     values, notional = valuation.values * trade.notional, trade.notional
 
     remarks = valuation.remarks()
 
     def details() -> dict[str, Any]:
-        figures = note_figures(claim, valuation.values, notional, trade.note)
+        ends_early = bool(claim.rights or trade._endings)
+        figures = note_figures(claim, valuation.values, notional, trade.note, ends_early)
         return ({"note": figures} if figures else {}) | valuation.details()
 
+    def exercise() -> Exercise | None:
+        if found := valuation.exercise():
+            return dataclasses.replace(found, right_value=notional * (found.right_value or 0.0))
+        return redemptions(trade, claim, partial(valued, engine=engine))
+
+    low, high = sorted(notional * bound for bound in valuation.bounds or (0.0, 0.0))
+    payments, values = _by_payment(trade, values)
     return Result(
         value=float(values.sum()),
         error=abs(notional) * valuation.error,
         currency=trade.currency,
         engine=valuation.engine,
-        flows=tuple(FlowValue(f.pay, v) for f, v in zip(trade.flows, values.tolist(), strict=True)),
+        flows=tuple(FlowValue(f.pay, v) for f, v in zip(payments, values.tolist(), strict=True)),
         notes=tuple(dict.fromkeys(claim.assumptions() + valuation.notes + remarks.notes)),
         warnings=tuple(dict.fromkeys(claim.warnings + valuation.warnings + remarks.warnings)),
         seconds=time.perf_counter() - started,
         paths=valuation.paths,
         seed=valuation.seed,
         bias=None if valuation.bias is None else notional * valuation.bias,
+        lower=low if valuation.bounds else None,
+        upper=high if valuation.bounds else None,
         _details=details,
+        _exercise=exercise,
     )
+
+
+def _by_payment(trade: Trade, values: Array) -> tuple[list[Flow], Array]:
+    """An american right has one payment, whichever of its steps makes it."""
+    payments = trade.payments
+    return payments, np.add.reduceat(values, np.arange(len(payments)))
 
 
 def naming(trade: Trade) -> Any:
@@ -121,7 +144,13 @@ def naming(trade: Trade) -> Any:
 
 def valued(claim: Claim, engine: Engine) -> Valuation:
     """The engine's valuation. A claim with nothing left to observe needs only the curve."""
-    if claim.observables:
+    if claim.rights and claim.rights.american:
+        valuation = extrapolated(claim, partial(valued, engine=engine))
+    elif claim.rights and not claim.observables:
+        valuation = decided(claim, engine.name)
+    elif claim.rights and not isinstance(engine, Copula | SDE):
+        raise UnsupportedError(f"the {engine.name} engine takes no rights. Use copula or sde.")
+    elif claim.observables:
         valuation = engine.value(claim)
     else:
         discounts = claim.market.rates[claim.currency].curve.discounts(claim.pays)

@@ -1,12 +1,14 @@
 """What an engine returns."""
 
+import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 from mfhybrid.dates.times import Time
+from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.tabular import Tabular
 from mfhybrid.numerics.arrays import Array
 
@@ -19,6 +21,60 @@ class Remarks:
 
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+
+class ExerciseDate(NamedTuple):
+    """The `chance` that the trade ends, or is entered, on a date: by the "holder", the "issuer", or
+    its own "terms". That is chosen where `state` is on that `side` of the `boundary`, as far as
+    one state can tell.
+    """
+
+    date: Time
+    time: float
+    by: str
+    chance: float
+    state: str | None = None
+    side: str | None = None
+    boundary: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Exercise(Tabular):
+    """How a trade ends early. Chances are in the forward measure of its last payment.
+
+    `right_value` is the price less that without the rights, if it has any. `expected_life` is the
+    years until it ends, or for a right to enter until that is used or the flows have run out.
+    """
+
+    dates: tuple[ExerciseDate, ...]
+    expected_life: float
+    right_value: float | None = None
+
+    @classmethod
+    def of(
+        cls, dates: Iterable[ExerciseDate], last: float, right_value: float | None
+    ) -> "Exercise":
+        rows = tuple(row._replace(chance=min(max(row.chance, 0.0), 1.0)) for row in dates)
+        return cls(rows, last - sum(row.chance * (last - row.time) for row in rows), right_value)
+
+    def records(self) -> list[dict[str, Any]]:
+        return [row._asdict() for row in self.dates]
+
+    def to_dict(self) -> dict[str, Any]:
+        dates = [row | {"date": _plain(row["date"])} for row in self.records()]
+        return {
+            "right_value": self.right_value,
+            "expected_life": self.expected_life,
+            "dates": dates,
+        }
+
+
+def _plain(time: Time) -> float | str:
+    return time if isinstance(time, float) else str(time)
+
+
+def _none() -> None:
+    """What a trade that cannot end early has for its exercise."""
 
 
 @dataclass(eq=False)
@@ -41,6 +97,11 @@ class Valuation:
     bias: float | None = None
     factors: int | None = None
     remarks: Callable[[], Remarks] = Remarks
+    bounds: tuple[float, float] | None = None
+    exercise: Callable[[], Exercise | None] = _none
+    # So that the prices of bumped claims differ smoothly: the same grid, or the same exercise rule.
+    on_same_grid: Callable[[Claim], "Valuation"] | None = None
+    under_same_rule: Callable[[Claim], Claim] | None = None
 
 
 class FlowValue(NamedTuple):
@@ -53,7 +114,8 @@ class Result(Tabular):
     """A price, its error, and everything that was assumed, repaired or is in doubt.
 
     `error` is a standard error if paths were drawn, else an estimate from refinement. `bias` is
-    the estimated time-step bias of an engine that has one.
+    the estimated time-step bias of an engine that has one. With rights, `lower` and `upper` hold
+    the true value between them.
     """
 
     value: float
@@ -67,20 +129,38 @@ class Result(Tabular):
     paths: int | None = None
     seed: int | None = None
     bias: float | None = None
+    lower: float | None = None
+    upper: float | None = None
     _details: Callable[[], dict[str, Any]] = dict
+    _exercise: Callable[[], Exercise | None] = _none
+
+    @cached_property
+    def exercise(self) -> Exercise | None:
+        """For a trade with rights or early redemption: the chances, its life and the rights' value."""
+        return self._exercise()
 
     @cached_property
     def diagnostics(self) -> dict[str, Any]:
         """The notes and warnings, and market against model on each date. Computed on first use."""
-        return {"notes": list(self.notes), "warnings": list(self.warnings), **self._details()}
+        return {"notes": list(self.notes), "warnings": list(self.warnings), **self._details()} | (
+            {"exercise": self.exercise.to_dict()} if self.exercise else {}
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `--json` prints it."""
-        plain = ("value", "error", "bias", "currency", "engine", "paths", "seed", "seconds")
-        flows = [
-            {"pay": f.pay if isinstance(f.pay, float) else str(f.pay), "value": f.value}
-            for f in self.flows
-        ]
+        plain = (
+            "value",
+            "error",
+            "bias",
+            "lower",
+            "upper",
+            "currency",
+            "engine",
+            "paths",
+            "seed",
+            "seconds",
+        )
+        flows = [{"pay": _plain(f.pay), "value": f.value} for f in self.flows]
         return {key: getattr(self, key) for key in plain} | {
             "flows": flows,
             "diagnostics": self.diagnostics,
@@ -96,15 +176,18 @@ class Result(Tabular):
 
     def without_details(self) -> "Result":
         """The result without its hold on the model, for when many are kept."""
-        return replace(self, _details=dict)
+        return replace(self, _details=dict, _exercise=_none)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """With its diagnostics in place of the model."""
-        *plain, _ = (getattr(self, f.name) for f in fields(self))
-        return Result, (*plain, partial(dict, self.diagnostics))
+        *plain, _, _ = (getattr(self, f.name) for f in fields(self))
+        return Result, (*plain, partial(dict, self.diagnostics), partial(copy.copy, self.exercise))
 
     def __repr__(self) -> str:
         head = f"{with_error(self.value, self.error)} {self.currency} ({self.engine})"
+        if self.lower is not None and self.upper is not None and self.lower < self.upper:
+            places = decimals(self.value, self.error)
+            head += f", between {self.lower:,.{places}f} and {self.upper:,.{places}f}"
         return "\n".join([head, *(f"warning: {warning}" for warning in self.warnings)])
 
 

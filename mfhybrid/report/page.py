@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,7 @@ from mfhybrid.numerics import progress
 from mfhybrid.numerics.sharing import reusing
 from mfhybrid.report.plots import model as model_plots
 from mfhybrid.report.plots import risk as risk_plots
+from mfhybrid.report.plots.exercise import exercise
 from mfhybrid.report.plots.figures import as_bytes
 from mfhybrid.report.tables import prices as price_tables
 from mfhybrid.report.tables.cashflows import cashflow_table
@@ -96,6 +98,7 @@ def save_report(
                 price_tables.headline(result)[1:],
                 [cashflow_table(cashflows_of(trade, market, result))],
             ),
+            *([partial(_ending, result)] if result.exercise else []),
             lambda: _pictures(Section("Distributions"), _DISTRIBUTIONS, trade, market, settings),
             lambda: _pictures(
                 Section("Model against market", tables=price_tables.calibration_tables(result)),
@@ -151,6 +154,14 @@ def _pictures(
 ) -> Section:
     for text, plot in plots.items():
         section.show(text, lambda plot=plot: plot(trade, market, **settings))  # type: ignore[misc]
+    return section
+
+
+def _ending(result: Result) -> Section:
+    assert result.exercise is not None
+    section = Section("Early ending", ["Chances are in the forward measure of the last payment."])
+    section.tables.append(price_tables.exercise_table(result.exercise)._replace(title=""))
+    section.show("The chance of exercise, and its boundary", lambda: exercise(result))
     return section
 
 

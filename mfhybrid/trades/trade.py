@@ -1,49 +1,16 @@
 """A trade: amounts, and the times at which they are paid."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any
 
-from mfhybrid.dates.day_counts import day_count_named, fraction
-from mfhybrid.dates.times import Time, TimeLike, as_time
-from mfhybrid.errors import InputError, suggestion
-from mfhybrid.numerics.graph.expression import Expr, Operand, as_expr, flattened, rebuilt
+from mfhybrid.errors import InputError, UnsupportedError, suggestion
+from mfhybrid.numerics.graph.expression import Expr, as_expr, flattened, rebuilt
+from mfhybrid.trades.flows import Flow
+from mfhybrid.trades.rights import Ending, Right
 
 MAX_FLOWS = 10_000
-
-
-@dataclass(frozen=True, eq=False, init=False)
-class Flow:
-    """`amount`, per unit of notional, paid at `pay`.
-
-    A coupon also has its `period`, a start and an end, and that period's `accrual`: by default, in
-    its `day_count`. They describe the amount, and do not scale it.
-    """
-
-    pay: Time
-    amount: Expr
-    period: tuple[Time, Time] | None
-    day_count: str | None
-    accrual: float | None
-
-    def __init__(
-        self,
-        pay: TimeLike,
-        amount: Operand,
-        period: tuple[TimeLike, TimeLike] | None = None,
-        day_count: str | None = None,
-        accrual: float | None = None,
-    ) -> None:
-        dates = period and (as_time(period[0]), as_time(period[1]))
-        rule = day_count and day_count_named(day_count)
-        object.__setattr__(self, "pay", as_time(pay))
-        object.__setattr__(self, "amount", as_expr(amount))
-        object.__setattr__(self, "period", dates)
-        object.__setattr__(self, "day_count", rule)
-        if dates and accrual is None:
-            accrual = fraction(*dates, rule or "ACT/365F")
-        object.__setattr__(self, "accrual", accrual)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +19,8 @@ class Trade:
 
     A trade from the catalogue or a file knows its `terms`, and `with_terms` changes them. A `note`
     has its bond floor shown even if no capital is guaranteed. `source` names the trade in messages.
-    With `funding`, it is also discounted at the market's spread of that name.
+    With `funding`, it is also discounted at the market's spread of that name. It may hold one of
+    its `rights` for each side.
     """
 
     currency: str
@@ -63,24 +31,52 @@ class Trade:
     note: bool = False
     source: str = ""
     funding: str | None = None
+    rights: Sequence[Right] = ()
+    _endings: Sequence[Ending] = field(default=(), repr=False)
     terms: Mapping[str, Any] = field(default_factory=dict, repr=False)
     _template: Callable[..., "Trade"] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         flows = tuple(self.flows)
         object.__setattr__(self, "flows", flows)
-        if not 1 <= len(flows) <= MAX_FLOWS:
+        object.__setattr__(self, "rights", tuple(self.rights))
+        self._check_rights()
+        if not len(self.payments) >= 1 or len(flows) > MAX_FLOWS:
             raise InputError(f"a trade needs from 1 to {MAX_FLOWS:,} flows, not {len(flows):,}.")
         if not all(isinstance(flow, Flow) for flow in flows):
             raise InputError("each of a trade's flows must be a Flow(pay, amount).")
         if not math.isfinite(self.notional):
             raise InputError(f"notional is {self.notional}, which is not a finite number.")
 
+    def _check_rights(self) -> None:
+        if not all(isinstance(right, Right) for right in self.rights):
+            raise InputError("each of a trade's rights must be a Right(of, to, dates).")
+        if len({right.of for right in self.rights}) < len(self.rights):
+            raise InputError("one side has two rights. Join their dates in one.")
+        if len(self.rights) > 1 and any(right.american for right in self.rights):
+            raise UnsupportedError(
+                "an american right must be a trade's only one. Give it dates instead."
+            )
+        if len({right.to for right in self.rights}) > 1:
+            raise UnsupportedError(
+                "one right enters the flows and the other cancels them, which takes two choices in"
+                " turn. Two rights must both cancel, or both enter."
+            )
+
+    @property
+    def payments(self) -> list[Flow]:
+        """The flows, then what each date of each right would pay."""
+        return [*self.flows, *(flow for right in self.rights for flow in right.payments)]
+
     def __reduce__(self) -> tuple[Any, ...]:
         """Flat, because pickle would recurse as deep as a long sum is nested."""
-        terms = {f.name: getattr(self, f.name) for f in fields(self)}
-        terms["flows"] = [replace(flow, amount=as_expr(0.0)) for flow in self.flows]
-        return _unpickled, (terms, flattened([flow.amount for flow in self.flows]))
+        terms, amounts = {f.name: getattr(self, f.name) for f in fields(self)}, list[Expr]()
+
+        def numbered(amount: Expr) -> Expr:
+            amounts.append(amount)
+            return as_expr(len(amounts) - 1)
+
+        return _unpickled, (_with_amounts(terms, numbered), flattened(amounts))
 
     def with_terms(self, **changes: Any) -> "Trade":
         """The same trade with other catalogue terms, or other entries of its file's [let]."""
@@ -100,6 +96,14 @@ class Trade:
         )
 
 
-def _unpickled(terms: dict[str, Any], amounts: tuple[Any, Any]) -> Trade:
-    pairs = zip(terms.pop("flows"), rebuilt(*amounts), strict=True)
-    return Trade(flows=[replace(flow, amount=amount) for flow, amount in pairs], **terms)
+def _with_amounts(terms: dict[str, Any], change: Callable[[Expr], Expr]) -> dict[str, Any]:
+    return terms | {
+        "flows": [replace(flow, amount=change(flow.amount)) for flow in terms["flows"]],
+        "rights": [replace(r, amount=tuple(map(change, r.amount))) for r in terms["rights"]],
+        "_endings": [Ending(time, change(ends)) for time, ends in terms["_endings"]],
+    }
+
+
+def _unpickled(terms: dict[str, Any], flat: tuple[Any, Any]) -> Trade:
+    amounts = rebuilt(*flat)
+    return Trade(**_with_amounts(terms, lambda number: amounts[int(number.data)]))

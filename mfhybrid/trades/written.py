@@ -3,15 +3,17 @@
 import contextlib
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from mfhybrid.dates.schedules import accruals
 from mfhybrid.dates.times import Time, TimeLike, as_time
 from mfhybrid.errors import InputError, located
+from mfhybrid.trades.flows import Flow
 from mfhybrid.trades.parser import Scope
-from mfhybrid.trades.trade import MAX_FLOWS, Flow, Trade
+from mfhybrid.trades.rights import Right
+from mfhybrid.trades.trade import MAX_FLOWS, Trade
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,21 @@ class WrittenFlow:
     accrual: float | None = None  # of each period, in place of the day count's
 
 
-def written_trade(currency: str, flows: Sequence[WrittenFlow], /, **let: Any) -> Trade:
+@dataclass(frozen=True)
+class WrittenRight:
+    """`amount` and `pay` can use `date`, or be lists with an entry for each."""
+
+    of: str
+    to: str
+    dates: Any
+    amount: Any = 0.0
+    pay: Any = None
+    american: bool = False
+
+
+def written_trade(
+    currency: str, flows: Sequence[WrittenFlow], rights: Sequence[WrittenRight], /, **let: Any
+) -> Trade:
     scope, built = Scope(let), list[Flow]()
     shared = set(scope.day_counts)
     for number, flow in enumerate(flows, 1):
@@ -34,16 +50,35 @@ def written_trade(currency: str, flows: Sequence[WrittenFlow], /, **let: Any) ->
             built.extend(itertools.islice(_expand(flow, scope), MAX_FLOWS + 1))
         if len(built) > MAX_FLOWS:
             raise InputError(f"the trade is past the limit of {MAX_FLOWS:,} flows.")
-    template = functools.partial(written_trade, currency, flows)
-    return Trade(currency, built, terms=let, _template=template)
+    choices = []
+    for number, right in enumerate(rights, 1):
+        with located(f"right {number}: "):
+            choices.append(_right(right, scope))
+    template = functools.partial(written_trade, currency, flows, rights)
+    return Trade(currency, built, rights=choices, terms=let, _template=template)
 
 
-def written_flows(trade: Trade) -> Sequence[WrittenFlow]:
-    """The flows as a file gave them, if the trade came from one."""
+def as_written(trade: Trade) -> tuple[Sequence[WrittenFlow], Sequence[WrittenRight]]:
+    """The flows and rights as a file gave them, if the trade came from one."""
     template = trade._template
     if isinstance(template, functools.partial) and template.func is written_trade:
-        return template.args[1]
-    return ()
+        return template.args[1], template.args[2]
+    return (), ()
+
+
+def _right(right: WrittenRight, scope: Scope) -> Right:
+    def by_date(given: Any, read: Callable[[Any, dict[str, Any]], Any]) -> Any:
+        if isinstance(given, list):
+            return [read(item, {}) for item in given]
+        return lambda date: read(given, {"date": date})
+
+    dates = scope.read(right.dates)
+    pay = (
+        None
+        if right.pay is None
+        else by_date(right.pay, lambda text, names: _pay(text, scope, names))
+    )
+    return Right(right.of, right.to, dates, by_date(right.amount, scope.read), pay, right.american)
 
 
 def _expand(flow: WrittenFlow, scope: Scope) -> Iterator[Flow]:

@@ -16,7 +16,7 @@ from mfhybrid.market.smiles.flat import Black, Normal
 from mfhybrid.market.smiles.hull_white import HullWhite
 from mfhybrid.market.smiles.shifted import VolShift
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.graph.expression import Operand, leaf, substitute
+from mfhybrid.numerics.graph.expression import Operand, as_expr, leaf, leaves_of, substitute
 from mfhybrid.numerics.thinning import spread_over
 from mfhybrid.numerics.tolerances import SAME_TIME
 
@@ -102,7 +102,7 @@ def other_bumps(claim: Claim, currencies: list[str], horizon: float) -> Iterator
     market, names, expiries = (
         claim.market,
         claim.quoted_names,
-        _up_to(_TENORS, max(claim.known_at)),
+        _up_to(_TENORS, claim.horizon),
     )
     for name in names:
         smile = market.assets[name].smile
@@ -236,4 +236,14 @@ def aged(claim: Claim, years: float) -> Claim:
         spread = claim.market.funding[claim.funding].spread
         gains = (spread.discounts(pays) / spread.discounts(claim.pays)).tolist()
         amounts = [amount * gain for amount, gain in zip(amounts, gains, strict=True)]
-    return replace(claim, pays=pays, amounts=amounts)
+    claim = replace(claim, pays=pays, amounts=amounts)
+    if rights := claim.rights:
+        choices = [choice._replace(time=earlier(choice.time)) for choice in rights.choices]
+        probes, swaps = (
+            leaves_of(as_expr(moved(seen)) for seen in own)
+            for own in (claim.probes, claim.coterminals)
+        )
+        return replace(
+            claim, rights=replace(rights, choices=choices), probes=probes, coterminals=swaps
+        )
+    return claim

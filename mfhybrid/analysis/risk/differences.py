@@ -29,6 +29,13 @@ class Differences:
     """Prices of bumped claims on common random numbers, with jumps smoothed if paths are drawn."""
 
     def __init__(self, claim: Claim, engine: Engine, priced: Valuation, adjoint: bool) -> None:
+        self._rule, self._on_grid = priced.under_same_rule, priced.on_same_grid
+        if self._rule:  # at the best rule, a change of rule is of second order
+            claim = self._rule(claim)
+            engine = (
+                dataclasses.replace(engine, method="mc") if isinstance(engine, Copula) else engine
+            )
+            priced = valued(claim, engine)
         if isinstance(engine, Copula) and engine.method == "auto" and priced.factors == MAX_FACTORS:
             priced = valued(
                 claim, dataclasses.replace(engine, method="mc")
@@ -69,10 +76,11 @@ class Differences:
         return "adjoint" if self._adjoint else "bump and reprice"
 
     def _smooth(self, claim: Claim) -> Claim:
+        claim = self._rule(claim) if self._rule and claim.rights else claim
         return self._smoothing(claim) if self._smoothing else claim
 
     def value(self, claim: Claim) -> Valuation:
-        return valued(self._smooth(claim), self._engine)
+        return self._on_grid(claim) if self._on_grid else valued(self._smooth(claim), self._engine)
 
     def slope(
         self, claim_at: Callable[[float], Claim], step: float, sides: Sequence[int] = (1, -1)

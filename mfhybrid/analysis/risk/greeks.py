@@ -142,7 +142,7 @@ def risk(
     with naming(trade), reusing({}), progress.task("risk") as done:
         claim = place(trade, market)
         priced = valued(claim, chosen)
-        result = result_of(trade, claim, priced, started)
+        result = result_of(trade, claim, priced, chosen, started)
         differences = Differences(claim, chosen, priced, adjoint)
         bumps = [*spot_bumps(claim, 0.01), *other_bumps(claim, *_curves(claim))]
         greeks, warnings = list[Greek](), [*result.warnings, *differences.warnings]

@@ -31,7 +31,7 @@ class GaussianModel:
         self.names = [claim.currency, *claim.assets]
         self.kappa, self.vol = self.rates.mean_reversion, claim.rate_vol(claim.currency, max(times))
         self._variances = {
-            name: asset.atm_variances(max(claim.known_at)) for name, asset in claim.assets.items()
+            name: asset.atm_variances(claim.horizon) for name, asset in claim.assets.items()
         }
         bends = [
             t[1:-1][np.abs(np.diff(np.diff(w) / np.diff(t))) > ROUNDING]

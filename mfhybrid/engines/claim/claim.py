@@ -4,13 +4,14 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from mfhybrid.engines.claim.observables import Observable, Spot
+from mfhybrid.engines.claim.choices import Rights
+from mfhybrid.engines.claim.observables import Observable, Rate, Spot
 from mfhybrid.errors import InputError, located
 from mfhybrid.market.assets import Asset
 from mfhybrid.market.market import Market
 from mfhybrid.market.rate_vol import RateVol, rate_vol
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.graph.expression import Expr, walk
+from mfhybrid.numerics.graph.expression import Expr, last_times, walk
 from mfhybrid.numerics.sharing import shared
 from mfhybrid.numerics.tolerances import SAME_TIME
 
@@ -21,7 +22,8 @@ class Claim:
 
     The amounts hold the discount of the `funding` spread, and numbers read from the curves and
     forwards that are listed. `bases` has, for each currency whose indices are observed, their years
-    in one of ACT/365F.
+    in one of ACT/365F. With `rights`, their fees follow the flows; the model must then also supply
+    the `probes`, and should reprice options on the `coterminals`.
     """
 
     market: Market
@@ -35,10 +37,24 @@ class Claim:
     forwards_read: list[str] = field(default_factory=list)
     bases: dict[str, float] = field(default_factory=dict)
     funding: str | None = None
+    rights: Rights | None = None
+    probes: list[Observable] = field(default_factory=list)
+    coterminals: list[Rate] = field(default_factory=list)
+    on_a_swap: bool = (
+        False  # the amounts are linear in short rates, so those swaps decide the rights
+    )
 
     @cached_property
     def _observed(self) -> tuple[list[Observable], list[float]]:
-        return _observed(self.amounts)
+        observed, known = _observed(self.amounts)
+        if self.rights:
+            known = list(map(max, known, self.rights.not_before(len(known))))
+        return list(dict.fromkeys([*observed, *self.probes])) if self.probes else observed, known
+
+    @property
+    def horizon(self) -> float:
+        """The last time at which anything is observed."""
+        return max([*self.known_at, *(probe.time for probe in self.probes)])
 
     @property
     def observables(self) -> list[Observable]:
@@ -97,6 +113,10 @@ class Claim:
         with located(f"{self.market.source}: rates.{currency}.smile: "):
             return rate_vol(self.market.rates[currency], horizon, self.bases.get(currency, 1.0))
 
+    @property
+    def _chooses_today(self) -> bool:
+        return bool(self.rights and not self.rights.choices[0].time)
+
     def _read_from(self, market: Market) -> list[object]:
         return [
             *(market.rates[currency].curve for currency in self.curves_read),
@@ -107,14 +127,14 @@ class Claim:
 
     def on(self, market: Market) -> "Claim | None":
         """The same amounts on a moved market, unless they read something that has moved."""
-        if self._read_from(market) != self._read_from(self.market):
+        if self._read_from(market) != self._read_from(self.market) or self._chooses_today:
             return None
         return replace(self, market=market)
 
     def assumptions(self) -> list[str]:
         """What the trade and the market assume, whichever engine prices it."""
         market, notes = self.market, list(self.notes)
-        horizon = max(self.known_at)
+        horizon = self.horizon
         ends = [o.times[-1] for o in self.observables if not isinstance(o, Spot)]
         for currency in dict.fromkeys([self.currency, *(a.currency for a in self.assets.values())]):
             curve = market.rates[currency].curve
@@ -143,11 +163,8 @@ class Claim:
 @shared
 def _observed(amounts: list[Expr]) -> tuple[list[Observable], list[float]]:
     """The distinct observables in order of first use, and the last time of each amount's."""
-    latest: dict[int, float] = {}
     nodes = walk(amounts)
-    for node in nodes:
-        own = node.data.time if node.op == "leaf" else 0.0
-        latest[id(node)] = max([own, *[latest[id(arg)] for arg in node.args]])
+    latest = last_times(nodes, lambda seen: seen.time)
     observables = dict.fromkeys(node.data for node in nodes if node.op == "leaf")
     return list(observables), [latest[id(amount)] for amount in amounts]
 

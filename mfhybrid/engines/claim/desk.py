@@ -22,7 +22,7 @@ class Desk:
         self.forwards_read: list[str] = []
         self.bases: dict[str, float] = {}
         self._routes: dict[str, list[Asset]] = {}
-        self._conventions: dict[str, Convention] = {}
+        self.conventions: dict[str, Convention] = {}
 
     @property
     def today(self) -> dt.date:
@@ -44,9 +44,9 @@ class Desk:
         return self._routes[currency]
 
     def convention(self, name: str) -> Convention:
-        if name not in self._conventions:
-            self._conventions[name] = self.market.convention(name)
-        return self._conventions[name]
+        if name not in self.conventions:
+            self.conventions[name] = self.market.convention(name)
+        return self.conventions[name]
 
     def curve(self, currency: str, until: float) -> Curve:
         self.curves_read[currency] = max(until, self.curves_read.get(currency, 0.0))

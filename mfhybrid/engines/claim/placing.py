@@ -2,21 +2,31 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 
 from mfhybrid.dates.indices import overnight_of
 from mfhybrid.dates.schedules import MAX_DATES
-from mfhybrid.dates.times import Time, day_of
 from mfhybrid.engines.claim import levels, overnight_rates, term_rates
+from mfhybrid.engines.claim.choices import Rights
 from mfhybrid.engines.claim.claim import Claim, not_finite
 from mfhybrid.engines.claim.desk import Desk
+from mfhybrid.engines.claim.rights import (
+    coterminal_swaps,
+    is_swap_like,
+    rights_of,
+    with_american_dates,
+    with_states,
+)
+from mfhybrid.engines.claim.timing import check_order
 from mfhybrid.errors import InputError, located, suggestion
 from mfhybrid.market.curves import Curve
 from mfhybrid.market.market import Market
 from mfhybrid.numerics.graph.expression import Expr, Operand, as_expr, substitute, walk
+from mfhybrid.trades.flows import Flow
 from mfhybrid.trades.observations import Observation
-from mfhybrid.trades.trade import Flow, Trade
+from mfhybrid.trades.trade import Trade
 
-MAX_NODES = 1_000_000
 _READERS: dict[str, Callable[[Desk, Observation], Operand]] = {
     "spot": levels.spot,
     "cpi": levels.cpi,
@@ -36,12 +46,22 @@ def place(trade: Trade, market: Market, today: Market | None = None) -> Claim:
     """
     with located("currency: "):
         market.rates_of(trade.currency)
-    desk, flows = Desk(market, trade.currency), list(trade.flows)
+    desk, american = Desk(market, trade.currency), any(right.american for right in trade.rights)
     real = Desk(today, trade.currency) if today else desk
+    trade = with_american_dates(trade, desk)
+    check_order(desk, list(trade.flows))
+    flows, rights = trade.payments, rights_of(trade, desk)
     pays = [desk.years(flow.pay) for flow in flows]
-    _check_order(desk, flows)
-    due = [f.amount if pay >= 0 else as_expr(0.0) for f, pay in zip(flows, pays, strict=True)]
+    due = [
+        f.amount if live else as_expr(0.0)
+        for f, live in zip(flows, _live(pays, rights), strict=True)
+    ]
     amounts = substitute(due, lambda seen: read(real if _is_today(desk, seen) else desk, seen))
+    for choice in rights.choices if rights and today else ():
+        if (
+            not choice.time and choice.fee is not None
+        ):  # to exercise now is to take the moved market
+            (amounts[choice.fee],) = substitute([due[choice.fee]], partial(read, desk))
     times = [max(pay, 0.0) for pay in pays]
     if spread := funding_spread(trade, market):
         amounts = [a * d for a, d in zip(amounts, spread.discounts(times).tolist(), strict=True)]
@@ -50,7 +70,7 @@ def place(trade: Trade, market: Market, today: Market | None = None) -> Claim:
         trade.currency,
         times,
         amounts,
-        notes=desk.notes + _paid(pays),
+        notes=desk.notes + _paid(pays, len(list(trade.flows))),
         warnings=_mixed_day_counts(flows, due, market),
         curves_read=desk.curves_read,
         projections_read=desk.projections_read,
@@ -58,8 +78,24 @@ def place(trade: Trade, market: Market, today: Market | None = None) -> Claim:
         bases=desk.bases,
         funding=trade.funding,
     )
+    if rights and rights.choices:
+        claim = with_states(replace(claim, rights=replace(rights, american=american)))
+        swaps = coterminal_swaps(trade, claim, desk)
+        claim = replace(claim, coterminals=swaps, on_a_swap=bool(swaps) and is_swap_like(claim))
     _check_size_and_constants(claim)
     return claim
+
+
+def _live(pays: list[float], rights: Rights | None) -> list[bool]:
+    """Whether each payment can still be made."""
+    if rights is None:
+        return [pay >= 0 for pay in pays]
+    fees = {choice.fee for choice in rights.choices}
+    flows = [
+        pay >= 0 and (k > 0 or not rights.enters)
+        for pay, k in zip(pays, rights.buckets, strict=False)
+    ]
+    return flows + [at in fees for at in range(len(flows), len(pays))]
 
 
 def read(desk: Desk, seen: Observation) -> Operand:
@@ -88,10 +124,11 @@ def funding_spread(trade: Trade, market: Market) -> Curve | None:
     return funding.spread
 
 
-def _paid(pays: list[float]) -> list[str]:
-    if (paid := sum(pay < 0 for pay in pays)) == len(pays):
+def _paid(pays: list[float], flows: int) -> list[str]:
+    paid = sum(pay < 0 for pay in pays[:flows])
+    if max(pays) < 0:
         return ["the trade is wholly in the past, so it is worth 0."]
-    return [f"{paid} of {len(pays)} flows are already paid, and count as 0."] if paid else []
+    return [f"{paid} of {flows} flows are already paid, and count as 0."] if paid else []
 
 
 def _mixed_day_counts(flows: Sequence[Flow], due: list[Expr], market: Market) -> list[str]:
@@ -112,36 +149,6 @@ def _mixed_day_counts(flows: Sequence[Flow], due: list[Expr], market: Market) ->
                 f" its interest is 1.4% too high. Write {form}."
             )
     return warnings
-
-
-def known_at(desk: Desk, seen: Observation) -> float:
-    with located(f"{seen}: "):
-        if seen.function == "overnight":
-            return overnight_rates.known_at(desk, seen)
-        if seen.function == "cpi":
-            return desk.years(max(levels.cpi_months(desk, seen)))
-    return desk.years(seen.args[1 if seen.function == "compounded" else 0])
-
-
-def _check_order(desk: Desk, flows: Sequence[Flow]) -> None:
-    nodes = walk([flow.amount for flow in flows])
-    if len(nodes) > MAX_NODES:
-        raise InputError(f"the payoff has {len(nodes):,} operations; the limit is {MAX_NODES:,}.")
-    last: dict[int, tuple[float, Observation | None]] = {}
-    for node in nodes:
-        found = (known_at(desk, node.data), node.data) if node.op == "leaf" else (-math.inf, None)
-        for arg in node.args:
-            if last[id(arg)][0] > found[0]:
-                found = last[id(arg)]
-        last[id(node)] = found
-    for number, flow in enumerate(flows, 1):
-        time, seen = last[id(flow.amount)]
-        if seen and time > desk.years(flow.pay):
-            fixed: Time = time if isinstance(seen.args[0], float) else day_of(time, desk.today)
-            raise InputError(
-                f"flow {number} pays at {flow.pay} but observes {seen}. Pay it at"
-                f" {str(fixed).removesuffix('.0')} or later."
-            )
 
 
 def _check_size_and_constants(claim: Claim) -> None:

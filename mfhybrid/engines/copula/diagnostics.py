@@ -44,7 +44,26 @@ def _rates(model: CopulaModel, numeraire: Numeraire) -> dict[str, Any]:
         }
         for r in spread_over(rates)
     ]
-    return {"bond_miss": numeraire.curve_miss, "dates": dates}
+    found = {"bond_miss": numeraire.curve_miss, "dates": dates}
+    if numeraire.currency == model.claim.currency and (misses := rights_misses(model)):
+        return found | misses
+    return found
+
+
+def rights_misses(model: CopulaModel) -> dict[str, float]:
+    """The worst normal-vol bp of the rights' coterminal swaptions, and of the coupons' own options."""
+    claim, numeraire = model.claim, model.numeraires.get(model.claim.currency)
+    if not (numeraire and numeraire.calibrated and claim.coterminals):
+        return {}
+    groups = {
+        "coterminal_miss_bp": claim.coterminals,
+        "caplet_miss_bp": observed_rates(claim, claim.currency),
+    }
+    return {
+        key: max(rate_miss(numeraire, rate) for rate in spread_over(rates, 12))
+        for key, rates in groups.items()
+        if rates
+    }
 
 
 def _asset(model: CopulaModel, name: str) -> dict[str, Any]:

@@ -62,12 +62,21 @@ class Drivers:
         k = self.index[name]
         return ((step, k, 1 / float(self.deviations[step, k])),)
 
-    def innovation(self, name: str, early: int, late: int) -> Innovation:
-        k, chain = self.index[name], self.chain
+    def importance(self, times: Array) -> Array:
+        """By step and state, the weight in the order of the normals. An integral adds little."""
+        return np.outer(times**0.5, [0.05 if name.startswith("∫") else 1.0 for name in self.names])
+
+    def between(self, early: int, late: int) -> tuple[Array, Array]:
+        """The states' transition from one step to a later one, and the covariance of their noise."""
+        chain = self.chain
         move, noises = chain.transitions[early + 1], chain.noises[early + 1]
         for j in range(early + 2, late + 1):
             step = chain.transitions[j]
             move, noises = step @ move, step @ noises @ step.T + chain.noises[j]
+        return move, noises
+
+    def innovation(self, name: str, early: int, late: int) -> Innovation:
+        k, (move, noises) = self.index[name], self.between(early, late)
         deviation = max(float(noises[k, k]), 1e-40) ** 0.5
         expected = [(early, i, -c / deviation) for i, c in enumerate(move[k].tolist()) if c]
         return Innovation(((late, k, 1 / deviation), *expected), k, deviation, noises)
@@ -97,7 +106,7 @@ def gaussian_drivers(claim: Claim, timeline: Timeline) -> Drivers:
         claim.market.correlations(driven) if instantaneous else 1.0
     )
     vols = {currency: claim.rate_vol(currency, float(times[-1])) for currency in rates}
-    horizon = max(claim.known_at)
+    horizon = claim.horizon
     variances = [asset.atm_variances(horizon) for asset in claim.assets.values()]
     grid, targets, floors = _targets(times, drift, list(vols.values()), variances)
     covariances, floored_from = _integrate(

@@ -12,8 +12,12 @@ from mfhybrid.engines.copula.notes import remarks
 from mfhybrid.engines.copula.payoff import discounted_amounts
 from mfhybrid.engines.copula.rates.numeraire import Numeraire
 from mfhybrid.engines.copula.rates.shortcuts import ConstantYield, LognormalProxy
+from mfhybrid.engines.copula.rights.grid import Grid, grid_claim, on_a_grid
+from mfhybrid.engines.copula.rights.simulator import CopulaSimulator
+from mfhybrid.engines.exercise.regression import by_regression
+from mfhybrid.engines.exercise.terms import Term
 from mfhybrid.engines.result import Valuation
-from mfhybrid.errors import check_choice
+from mfhybrid.errors import UnsupportedError, check_choice
 from mfhybrid.numerics.random.monte_carlo import Sampling
 
 _CORRECTIONS = {"hermite": ratio_miss, "fft": ratio_miss_by_fft}
@@ -30,7 +34,7 @@ class Copula(Sampling):
 
     One Gaussian driver moves each underlying, so a currency's curve has one factor.
 
-    method: "quad", "mc", or "auto" for quadrature where the trade allows it.
+    method: "quad", "mc", or "auto" for quadrature, or with rights a grid, where the trade allows it.
     dynamics: how an equity or FX rate moves between dates. "martingale" takes Bass steps;
         "corrected" only gives the ratio of adjacent dates its no-arbitrage mean; "plain" does
         neither. "auto" is "martingale" if the trade observes one on several dates, unless the
@@ -76,9 +80,14 @@ class Copula(Sampling):
         )
 
     def value(self, claim: Claim) -> Valuation:
-        model = self.model(claim)
-        integrand = Integrand(discounted_amounts(model), model.drivers)
-        valuation = self._integrated(integrand)
+        if not claim.rights:
+            model = self.model(claim)
+            valuation = self._integrated(Integrand(discounted_amounts(model), model.drivers))
+        elif found := self._on_a_grid(claim):
+            model, valuation = found
+        else:
+            model = self.model(claim)
+            valuation = by_regression(claim, CopulaSimulator(model, self), self)
         return replace(
             valuation,
             remarks=partial(remarks, model),
@@ -95,3 +104,20 @@ class Copula(Sampling):
         ):
             return by_quadrature(integrand, self.tolerance)
         return by_sampling(integrand, self, self.rotate)
+
+    def _on_a_grid(self, claim: Claim) -> tuple[CopulaModel, Valuation] | None:
+        def gridded(claim: Claim) -> tuple[CopulaModel, list[Term]]:
+            claim, terms = grid_claim(claim)
+            return self.model(claim), terms
+
+        if self.method == "mc":
+            return None
+        try:
+            model, terms = gridded(claim)
+            valuation, fineness = on_a_grid(model, terms, self.tolerance)
+        except UnsupportedError as error:
+            if self.method == "quad":
+                raise UnsupportedError(f"{error}. Use copula-mc.") from None
+            return None
+        valuation.on_same_grid = lambda bumped: Grid(*gridded(bumped)).value(fineness)
+        return model, valuation

@@ -22,7 +22,7 @@ MAX_FACTORS = 3
 _MAX_KINKS = {1: 1000, 2: 60, 3: 12}  # beyond these, sampling is the quicker way
 _TOLERANCES = {1: 1e-8, 2: 1e-7, 3: 1e-6}  # by factors, what takes about as long as sampling
 _SAMPLED_TOLERANCE = 1e-5  # with three factors, sampling reaches it sooner
-_TABLE_ERROR = 3e-8  # relative; what interpolation of smooth maps leaves
+TABLE_ERROR = 3e-8  # relative; what interpolation of smooth maps leaves
 
 
 class Integrand:
@@ -38,10 +38,8 @@ class Integrand:
         return Program(self.outputs, self.rows)
 
     def sampler(self) -> Sampler:
-        weights = [0.05 if name.startswith("∫") else 1.0 for name in self.drivers.names]
-        return self.drivers.chain.sampler(
-            self.variables, np.outer(self.drivers.chain.times**0.5, weights)
-        )
+        chain = self.drivers.chain
+        return chain.sampler(self.variables, self.drivers.importance(chain.times))
 
     def worker(self, sampler: Sampler, size: int) -> Worker:
         draw, out = sampler.for_blocks(size), np.empty((len(self.outputs), size))
@@ -101,5 +99,5 @@ def by_quadrature(integrand: Integrand, tolerance: float | None) -> Valuation:
         )
     tolerance = tolerance or _TOLERANCES[loadings.shape[1]]
     return integrated(
-        "copula-quad", integrand.outputs, integrand.rows, loadings, tolerance, _TABLE_ERROR
+        "copula-quad", integrand.outputs, integrand.rows, loadings, tolerance, TABLE_ERROR
     )

@@ -142,7 +142,11 @@ def _on_numeraire(numeraire: Numeraire, found: Remarks) -> None:
 def _on_second_rates(model: CopulaModel, numeraire: Numeraire, found: Remarks) -> None:
     known = {c.rate for c in numeraire.calibrated.values()}
     second = [r for r in observed_rates(model.claim, numeraire.currency) if r not in known]
-    if known and second:
+    if model.claim.on_a_swap:
+        found.notes.append(
+            f"{numeraire.currency}: the model is calibrated to the coterminal swaptions of the right."
+        )
+    elif known and second:
         misses = {rate: rate_miss(numeraire, rate) for rate in spread_over(second, 8)}
         rate = max(misses, key=misses.__getitem__)
         (found.warnings if misses[rate] > _SECOND_RATE_REPRICED else found.notes).append(

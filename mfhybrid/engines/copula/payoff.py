@@ -21,25 +21,22 @@ def discounted_amounts(model: CopulaModel) -> list[Expr]:
     """P(0, T_N) amount / N for each flow. Its leaves are standard normal `Variable`s."""
     claim = model.claim
     amounts = substitute(claim.amounts, lambda seen: level(model, seen))
-    return [
-        amount * factor for amount, factor in zip(amounts, discount_factors(model), strict=True)
-    ]
+    terms = zip(amounts, claim.known_at, claim.pays, strict=True)
+    return [amount * deflator(model, known, pay) for amount, known, pay in terms]
 
 
-def discount_factors(model: CopulaModel) -> list[Operand]:
-    """Each flow's deflator, as expected when its amount is fixed. That needs no later score."""
+def deflator(model: CopulaModel, known: float, pay: float) -> Operand:
+    """Of a payment, as expected when its amount is known. That needs no later score."""
     claim, step = model.claim, model.timeline.step
     curve, numeraire = (
         claim.market.rates[claim.currency].curve,
         model.numeraires.get(claim.currency),
     )
-    factors: list[Operand] = curve.discounts(claim.pays).tolist()
+    if not (numeraire and known and step[pay] < numeraire.last):
+        return curve.discount(pay)
     last = np.log(curve.discount(float(model.timeline.times[-1])))
-    for i, (known, pay) in enumerate(zip(claim.known_at, claim.pays, strict=True)):
-        if numeraire and known and step[pay] < numeraire.last:
-            logs = numeraire.bond(step[known], step[pay]).values + last
-            factors[i] = apply("exp", _rate_function(model, claim.currency, step[known], logs))
-    return factors
+    logs = numeraire.bond(step[known], step[pay]).values + last
+    return apply("exp", _rate_function(model, claim.currency, step[known], logs))
 
 
 def level(model: CopulaModel, seen: Observable) -> Operand:

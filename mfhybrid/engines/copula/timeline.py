@@ -31,7 +31,7 @@ class Timeline:
 
 
 def timeline_of(claim: Claim) -> Timeline:
-    needed = claim.dates
+    needed = claim.dates | {time for rate in claim.coterminals for time in rate.times}
     if claim.currency in claim.random_rates:
         needed |= {pay for pay, known in zip(claim.pays, claim.known_at, strict=True) if known}
     times = np.array(sorted(needed - {0.0}))

@@ -57,7 +57,7 @@ class SDEModel:
 
 def build(claim: Claim, models: Mapping[str, str], steps_per_year: int | None) -> SDEModel:
     kinds = _kinds(claim, models)
-    dates = _dates(claim)
+    dates = dates_of(claim)
     model = SDEModel(claim, _noise(claim, kinds, dates, steps_per_year))
     with located(f"{claim.market.source}: "):
         model.processes = [_process(model, row, kind, dates) for row, kind in enumerate(kinds)]
@@ -73,7 +73,7 @@ def _kinds(claim: Claim, models: Mapping[str, str]) -> list[int]:
     ]
 
 
-def _dates(claim: Claim) -> Array:
+def dates_of(claim: Claim) -> Array:
     starts = {o.start for o in claim.observables if isinstance(o, Growth)}
     return np.array(sorted(({o.time for o in claim.observables} | starts) - {0.0}))
 

@@ -14,25 +14,24 @@ from mfhybrid.numerics.graph.expression import Expr, Operand, apply, as_expr, le
 
 
 def discounted_amounts(model: SDEModel, forward_measure: bool) -> list[Expr]:
-    claim, currency = model.claim, model.claim.currency
-    amounts, last = substitute(claim.amounts, lambda seen: level(model, seen)), max(claim.pays)
-    curve = claim.market.rates[currency].curve
-    outputs = []
-    for amount, known, pay in zip(amounts, claim.known_at, claim.pays, strict=True):
-        if not known or currency not in claim.random_rates:
-            outputs.append(amount * curve.discount(pay))
-        elif forward_measure:
-            outputs.append(
-                amount
-                * bond(model, currency, known, pay)
-                / bond(model, currency, known, last)
-                * curve.discount(last)
-            )
-        else:
-            outputs.append(
-                amount * bond(model, currency, known, pay) / _cash(model, currency, known)
-            )
-    return outputs
+    claim = model.claim
+    amounts = substitute(claim.amounts, lambda seen: level(model, seen))
+    terms = zip(amounts, claim.known_at, claim.pays, strict=True)
+    return [amount * deflator(model, known, pay, forward_measure) for amount, known, pay in terms]
+
+
+def deflator(model: SDEModel, known: float, pay: float, forward_measure: bool) -> Operand:
+    currency, last = model.claim.currency, max(model.claim.pays)
+    curve = model.claim.market.rates[currency].curve
+    if not known or currency not in model.claim.random_rates:
+        return curve.discount(pay)
+    if forward_measure:
+        return (
+            bond(model, currency, known, pay)
+            / bond(model, currency, known, last)
+            * curve.discount(last)
+        )
+    return bond(model, currency, known, pay) / _cash(model, currency, known)
 
 
 def _state(model: SDEModel, currency: str, time: float, offset: int) -> Expr:

@@ -82,10 +82,32 @@ def _heston_step(terms: Array, dt: float, x: Singles, v: Singles, dw: Singles, d
 
 def step_paths(m: Steps, z: Singles, stride: int, runge_kutta: bool, out: Singles) -> None:
     """Fill `out` with the states at `m.places`, moving the assets every `stride` (1 or 2) steps."""
-    state = np.zeros((m.roots.shape[1], z.shape[1]), np.float32)
+    step_pairs(m, z, stride, runge_kutta, 0, len(m.lengths), first_state(m, z.shape[1]), out)
+
+
+def first_state(m: Steps, paths: int) -> Singles:
+    state = np.zeros((m.roots.shape[1], paths), np.float32)
     for k in np.flatnonzero(m.kinds == HESTON):
         state[int(m.heston[k, 0])] = m.heston[k, 1]
-    step_pairs(m, z, stride, runge_kutta, 0, len(m.lengths), state, out)
+    return state
+
+
+def part_of(m: Steps, start: int, stop: int, dates: list[int], places: Integers) -> Steps:
+    """The pairs from `start` up to `stop`, which hold these of its `dates`."""
+    by_pair = (
+        "lengths",
+        "roots",
+        "shifts",
+        "quantos",
+        "kept",
+        "accrued",
+        "vols",
+        "drifts",
+        "table_of",
+    )
+    return m._replace(
+        **{key: getattr(m, key)[start:stop] for key in by_pair}, rests=m.rests[dates], places=places
+    )
 
 
 @kernel

@@ -93,7 +93,7 @@ def by_equation(equation: Equation, sampling: Sampling | None) -> Answer:
 def by_regression(problem: Problem, regressor: str, sampling: Sampling) -> Answer:
     """Policies are learnt on long steps and other paths, so the prices with them can be attained."""
     claim = problem.model.claim
-    steps = int(np.ceil(_LEARNING_PERIODS * _LEARNING_STEPS_PER_PERIOD / max(claim.known_at)))
+    steps = int(np.ceil(_LEARNING_PERIODS * _LEARNING_STEPS_PER_PERIOD / claim.horizon))
     rough = replace(problem, model=build(claim, {}, steps))
     training, paths = (
         ControlledPaths(rough, _LEARNING_PERIODS),

@@ -8,8 +8,8 @@ import numpy as np
 from mfhybrid.engines.result import Valuation
 from mfhybrid.engines.sampled import sampled_valuation
 from mfhybrid.engines.sde.assembly import assemble, simulated_rows
-from mfhybrid.engines.sde.engine import bridge_of
 from mfhybrid.engines.sde.payoff import discounted_amounts
+from mfhybrid.engines.sde.simulation import bridge_of
 from mfhybrid.engines.sde.stepping import dimensions, step_pairs
 from mfhybrid.engines.uncertain.problem import Problem
 from mfhybrid.numerics.arrays import Array, Mask, Singles

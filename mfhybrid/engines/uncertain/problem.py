@@ -5,7 +5,7 @@ from functools import cached_property
 
 from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.sde.model import SDEModel, build
-from mfhybrid.errors import InputError
+from mfhybrid.errors import InputError, UnsupportedError
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +20,11 @@ class Problem:
     @classmethod
     def on(cls, claim: Claim, pair: tuple[str, str], low: float, high: float) -> "Problem":
         """Where the claim turns an FX pair round, the range turns with it."""
+        if claim.rights:
+            raise UnsupportedError(
+                "bounds take no rights: the correlation and the exercise would have to be chosen"
+                " together. A ladder of correlations prices each constant one."
+            )
         own = {claim.market.orient(name)[0]: name for name in (*claim.assets, *claim.random_rates)}
         names, sign = [], 1.0
         for name in pair:

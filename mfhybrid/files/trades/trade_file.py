@@ -15,7 +15,7 @@ from mfhybrid.files.toml import FORMAT, Number, Schema, read_toml, validated
 from mfhybrid.files.trades.products import catalogue_trade
 from mfhybrid.trades.printing import as_text
 from mfhybrid.trades.trade import Trade
-from mfhybrid.trades.written import WrittenFlow, written_trade
+from mfhybrid.trades.written import WrittenFlow, WrittenRight, written_trade
 
 
 def _term(value: Any) -> Any:
@@ -42,12 +42,22 @@ class _Flow(Schema):
     accrual: Number | None = None
 
 
+class _Right(Schema):
+    of: str
+    to: str
+    dates: Term
+    amount: Term = 0.0
+    pay: Term = None
+    american: bool = False
+
+
 class _Trade(Schema):
     currency: str
     notional: Number = 1.0
     name: str = ""
     let: dict[str, Term] = Field(default_factory=dict)
     flows: list[_Flow] = Field(default_factory=list)
+    rights: list[_Right] = Field(default_factory=list)
     note: bool = False
     funding: str | None = None
     product: str | None = None
@@ -69,15 +79,19 @@ def trade_of(data: dict[str, Any], source: str) -> Trade:
                 "this is a market, but a trade is needed here. The market comes first."
             )
         spec = validated(_Trade, data)
-        if spec.product and not (spec.flows or spec.let):
+        if spec.product and not (spec.flows or spec.rights or spec.let):
             trade = catalogue_trade(spec.product, spec.currency, spec.terms)
-        elif spec.flows and not (spec.product or spec.terms):
+        elif (spec.flows or spec.rights) and not (spec.product or spec.terms):
             trade = written_trade(
-                spec.currency, [WrittenFlow(**dict(flow)) for flow in spec.flows], **spec.let
+                spec.currency,
+                [WrittenFlow(**dict(flow)) for flow in spec.flows],
+                [WrittenRight(**dict(right)) for right in spec.rights],
+                **spec.let,
             )
         else:
             raise InputError(
-                "a trade has either [[flows]] (and [let]), or a product and its [terms]."
+                "a trade has either [[flows]] (and [let] and [[rights]]), or a product and its"
+                " [terms]."
             )
         return replace(
             trade,
@@ -91,12 +105,21 @@ def trade_of(data: dict[str, Any], source: str) -> Trade:
 
 def save_trade(trade: Trade, path: str | os.PathLike[str]) -> None:
     """Write `trade` as a file of flows that `load_trade` reads back to the same value."""
-    let, amounts = as_text([flow.amount for flow in trade.flows])
+    let, amounts = as_text(
+        [*(f.amount for f in trade.flows), *(a for r in trade.rights for a in r.amount)]
+    )
+    texts = iter(amounts)
     flows = [
-        {"pay": flow.pay, "amount": amount}
+        {"pay": flow.pay, "amount": next(texts)}
         | ({"schedule": list(flow.period), "accrual": flow.accrual} if flow.period else {})
         | ({"day_count": flow.day_count} if flow.day_count else {})
-        for flow, amount in zip(trade.flows, amounts, strict=True)
+        for flow in trade.flows
+    ]
+    rights = [
+        {"of": right.of, "to": right.to, "dates": right.dates, "pay": right.pay}
+        | {"amount": [next(texts) for _ in right.dates]}
+        | ({"american": True} if right.american else {})
+        for right in trade.rights
     ]
     data = {
         "format": FORMAT,
@@ -107,8 +130,9 @@ def save_trade(trade: Trade, path: str | os.PathLike[str]) -> None:
         "funding": trade.funding or "",
         "let": let,
         "flows": flows,
+        "rights": rights,
     }
     write_atomically(
         Path(path),
-        tomli_w.dumps({key: value for key, value in data.items() if value not in ("", {})}),
+        tomli_w.dumps({key: value for key, value in data.items() if value not in ("", {}, [])}),
     )

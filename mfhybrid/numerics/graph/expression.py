@@ -9,7 +9,7 @@ import numpy as np
 
 from mfhybrid.errors import InputError
 
-_FOLDS: dict[str, Callable[..., Any]] = {
+FOLDS: dict[str, Callable[..., Any]] = {
     "add": np.add,
     "sub": np.subtract,
     "mul": np.multiply,
@@ -155,7 +155,7 @@ def apply(op: str, *operands: Operand, data: Any = None) -> Expr:
             if math.isnan(last.data):
                 return last
             with np.errstate(all="ignore"):
-                return as_expr(float(_FOLDS.get(op, data)(*(arg.data for arg in args))))
+                return as_expr(float(FOLDS.get(op, data)(*(arg.data for arg in args))))
         if op in ("add", "mul") and first.data == _UNITS[op]:
             return last
     elif last.op == "const" and last.data == _UNITS.get(op):
@@ -165,10 +165,13 @@ def apply(op: str, *operands: Operand, data: Any = None) -> Expr:
     return Expr(op, args, data)
 
 
-def walk(roots: Iterable[Expr]) -> list[Expr]:
-    """Every node once, each after its arguments. It does not recurse, so depth is no limit."""
+def walk(roots: Iterable[Expr], known: Iterable[int] = ()) -> list[Expr]:
+    """Every node once, each after its arguments. It does not recurse, so depth is no limit.
+
+    It stops short of the nodes whose ids are `known`.
+    """
     order: list[Expr] = []
-    seen: set[int] = set()
+    seen = set(known)
     stack = list(roots)[::-1]
     waiting: list[Expr] = []
     while stack:
@@ -200,6 +203,15 @@ def substitute(roots: list[Expr], value_of: Callable[[Any], Operand]) -> list[Ex
         else:
             new[id(node)] = node
     return [new[id(root)] for root in roots]
+
+
+def last_times(nodes: list[Expr], time_of: Callable[[Any], float]) -> dict[int, float]:
+    """By id, the last time of each node's leaves, or 0. `nodes` come from `walk`."""
+    last: dict[int, float] = {}
+    for node in nodes:
+        own = time_of(node.data) if node.op == "leaf" else 0.0
+        last[id(node)] = max([own, *[last[id(arg)] for arg in node.args]])
+    return last
 
 
 def leaves_of(roots: Iterable[Expr]) -> list[Any]:

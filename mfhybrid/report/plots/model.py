@@ -49,7 +49,12 @@ def _some(items: Sequence[Any], reason: str) -> list[Any]:
 def payoff_distribution(trade: Trade, market: Market, **settings: Any) -> Figure:
     """All that the trade pays, undiscounted, in the forward measure of its last date."""
     model, seed = _model(trade, market, settings)
-    paid = trade.notional * samples(model, model.claim.amounts, _PATHS, seed).sum(axis=0)
+    claim = model.claim
+    if claim.rights:
+        bermudan = replace(claim, rights=replace(claim.rights, american=False))
+        rule = replace(Copula(**settings), method="mc").value(bermudan).under_same_rule
+        claim = rule(claim) if rule else claim
+    paid = trade.notional * samples(model, claim.amounts, _PATHS, seed).sum(axis=0)
     figure, (ax,) = panels(1, size=_WIDE)
     low, high = np.quantile(paid, [0.002, 0.998])
     pad = 0.01 * ((high - low) or abs(high) or 1)
@@ -176,8 +181,9 @@ def martingale_residuals(trade: Trade, market: Market, **settings: Any) -> Figur
 def convergence(trade: Trade, market: Market, **settings: Any) -> Figure:
     """The sampled price with two standard errors, as the paths grow."""
     engine = Copula(**settings)
-    _random_claim(trade, market)
-    counts = [2**n for n in range(9, 18)]
+    counts = [
+        2**n for n in (range(14, 17) if _random_claim(trade, market).rights else range(9, 18))
+    ]
     results = [
         quiet_price(trade, market, replace(engine, method="mc", paths=n, tolerance=None))
         for n in counts

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from mfhybrid.engines.result import Result, decimals, with_error
+from mfhybrid.engines.result import Exercise, Result, decimals, with_error
 from mfhybrid.report.tables.text_table import TextTable, cell, record_table
 
 _MOST_FLOWS = 24
@@ -26,18 +26,26 @@ def headline(result: Result) -> list[str]:
         )
     if note := details.get("note"):
         places = decimals(result.value, result.error)
-        parts = [
-            f"bond floor {note['bond_floor']:,.{places}f}",
-            f"option {note['option_value']:,.{places}f}",
-        ]
+        names = {"bond_floor": "bond floor", "option_value": "option"}
+        parts = [f"{name} {note[key]:,.{places}f}" for key, name in names.items() if key in note]
         parts += [f"implied yield {note['implied_yield']:.3%}"] if "implied_yield" in note else []
         lines.insert(-1, f"parts  {', '.join(parts)}")
+    places = decimals(result.value, result.error)
+    if result.paths and result.lower is not None:
+        lines.insert(1, f"bounds {result.lower:,.{places}f} to {result.upper:,.{places}f}")
+    if found := result.exercise:
+        worth = (
+            "" if found.right_value is None else f"right worth {found.right_value:,.{places}f}, "
+        )
+        lines.insert(-1, f"ending {worth}expected life {found.expected_life:.2f} years")
     return lines
 
 
 def tables(result: Result, verbose: bool) -> Iterator[TextTable]:
     if len(result.flows) > 1 and (verbose or len(result.flows) <= _MOST_FLOWS):
         yield flow_table(result)
+    if result.exercise and (verbose or len(result.exercise.dates) <= _MOST_FLOWS):
+        yield exercise_table(result.exercise)
     yield from calibration_tables(result)
     if verbose:
         yield from _details(result.diagnostics)
@@ -58,6 +66,20 @@ def flow_table(result: Result) -> TextTable:
     return TextTable("Flows", ["flow", "pay", "value"], rows)
 
 
+def exercise_table(found: Exercise) -> TextTable:
+    rows = [
+        [
+            cell(row.date),
+            row.by,
+            f"{row.chance:.2%}",
+            f"{row.state} {row.side} {cell(row.boundary)}" if row.side else "",
+        ]
+        for row in found.dates
+    ]
+    columns = ["date", "by", "chance", "where"][: 4 if any(row[-1] for row in rows) else 3]
+    return TextTable("Early ending", columns, [row[: len(columns)] for row in rows])
+
+
 def _worst(rows: list[dict[str, Any]], key: str) -> float:
     return float(max(abs(row[key]) for row in rows))
 
@@ -66,11 +88,15 @@ def _summary(diagnostics: dict[str, Any]) -> Iterator[list[str]]:
     for currency, rates in diagnostics.get("rates", {}).items():
         if rates["dates"]:
             yield [currency, "bonds, relative", f"{rates['bond_miss']:.1e}"]
-            yield [
-                currency,
-                "caplets and swaptions, normal-vol bp",
-                f"{_worst(rates['dates'], 'vol_miss_bp'):.4f}",
-            ]
+            own = {
+                "coterminal_miss_bp": "coterminal swaptions",
+                "caplet_miss_bp": "the coupons' own options",
+            }
+            misses = {what: rates[key] for key, what in own.items() if key in rates}
+            for what, miss in (
+                misses or {"caplets and swaptions": _worst(rates["dates"], "vol_miss_bp")}
+            ).items():
+                yield [currency, f"{what}, normal-vol bp", f"{miss:.4f}"]
     for name, asset in diagnostics.get("assets", {}).items():
         yield [name, "forwards, relative", f"{_worst(asset['dates'], 'forward_miss'):.1e}"]
         yield [name, "vanillas, vol bp", f"{_worst(asset['dates'], 'vol_miss_bp'):.4f}"]

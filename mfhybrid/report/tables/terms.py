@@ -5,7 +5,7 @@ from mfhybrid.market.market import Market
 from mfhybrid.report.tables.text_table import TextTable, cell
 from mfhybrid.trades.printing import as_text
 from mfhybrid.trades.trade import Trade
-from mfhybrid.trades.written import written_flows
+from mfhybrid.trades.written import as_written
 
 _MOST_ROWS, _MOST_LETTERS = 12, 600
 
@@ -37,11 +37,11 @@ def _written(trade: Trade) -> list[tuple[str, str]]:
         rows = [
             (f"pay at {cell(f.pay)}", text) for f, text in zip(trade.flows, amounts, strict=True)
         ]
-        return [] if let else rows
+        return [] if let or trade.rights else rows
+    flows, rights = as_written(trade)
     return [
-        (str(flow.schedule or f"pay at {cell(flow.pay)}"), str(flow.amount))
-        for flow in written_flows(trade)
-    ]
+        (str(flow.schedule or f"pay at {cell(flow.pay)}"), str(flow.amount)) for flow in flows
+    ] + [(f"the {right.of} may {right.to} on {right.dates}", str(right.amount)) for right in rights]
 
 
 def _inputs(trade: Trade, market: Market) -> TextTable:

@@ -8,8 +8,8 @@ from mfhybrid.errors import InputError
 from mfhybrid.trades import functions as f
 from mfhybrid.trades.catalogue.indexed import Floating
 from mfhybrid.trades.catalogue.product import Period, option, paid, product
+from mfhybrid.trades.flows import Flow
 from mfhybrid.trades.observations import bond, rate, spot
-from mfhybrid.trades.trade import Flow
 
 
 @product

@@ -12,8 +12,8 @@ from mfhybrid.errors import InputError
 from mfhybrid.trades import functions as f
 from mfhybrid.trades.catalogue.indexed import Floating, swap_index
 from mfhybrid.trades.catalogue.product import Period, Side, option, product
+from mfhybrid.trades.flows import Flow
 from mfhybrid.trades.observations import bond, fixing, swap_rate
-from mfhybrid.trades.trade import Flow
 
 
 def _strip(

@@ -14,8 +14,8 @@ from mfhybrid.trades.catalogue.product import (
     paid,
     product,
 )
+from mfhybrid.trades.flows import Flow
 from mfhybrid.trades.observations import spot
-from mfhybrid.trades.trade import Flow
 
 
 @product

@@ -3,22 +3,27 @@
 import functools
 import inspect
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 from mfhybrid.dates.schedules import every, schedule
 from mfhybrid.dates.times import Time, TimeLike
 from mfhybrid.errors import InputError, check_choice, suggestion
 from mfhybrid.numerics.graph.expression import Expr, Operand
+from mfhybrid.trades.flows import Flow
 from mfhybrid.trades.functions import maximum
-from mfhybrid.trades.trade import Flow, Trade
+from mfhybrid.trades.rights import Ending, Right
+from mfhybrid.trades.trade import Trade
 
 Side = Literal["call", "put"]
 Period = float | str
 PRODUCTS: dict[str, Callable[..., Trade]] = {}
 
 
-def product(flows: Callable[..., list[Flow]]) -> Callable[..., Trade]:
+Part = Flow | Right | Ending
+
+
+def product(flows: Callable[..., Sequence[Part]]) -> Callable[..., Trade]:
     """Register `flows(currency, *, terms…)`. The trades that it makes remember their terms."""
     kind = flows.__name__
     parameters = dict(list(inspect.signature(flows).parameters.items())[1:])
@@ -42,13 +47,16 @@ def product(flows: Callable[..., list[Flow]]) -> Callable[..., Trade]:
                 check_choice(term, terms[term], typing.get_args(parameter.annotation))
         note = flows.__module__.endswith("notes")
         template = functools.partial(build, currency)
+        parts = flows(currency, **terms)
         return Trade(
             currency,
-            flows(currency, **terms),
+            [part for part in parts if isinstance(part, Flow)],
             notional,
             name=name,
             note=note,
             funding=funding,
+            rights=[part for part in parts if isinstance(part, Right)],
+            _endings=[part for part in parts if isinstance(part, Ending)],
             terms=terms,
             _template=template,
         )

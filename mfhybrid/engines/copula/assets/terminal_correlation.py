@@ -28,7 +28,7 @@ def correlated_fit(
         maps = fit(drivers)
         return drivers.scaled(maps.scales), maps, 1.0
     target = claim.market.correlations([*claim.random_rates, *claim.assets])
-    return _match_terminal(drivers, target, timeline.step[max(claim.known_at)], fit)
+    return _match_terminal(drivers, target, timeline.step[claim.horizon], fit)
 
 
 def _match_terminal(

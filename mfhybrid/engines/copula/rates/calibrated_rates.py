@@ -27,6 +27,21 @@ def _rate_on(claim: Claim, currency: str, times: tuple[float, ...]) -> Rate:
     return Rate(currency, times, tuple((np.diff(times) * claim.bases[currency]).tolist()))
 
 
+def _coterminals(claim: Claim, timeline: Timeline) -> dict[int, Rate]:
+    """Between the dates of the rights, what is left of the last date's swap."""
+    found, starts = {}, [rate.time for rate in claim.coterminals]
+    for step, time in enumerate(timeline.times.tolist()):
+        rate = claim.coterminals[max(bisect.bisect_right(starts, time) - 1, 0)]
+        if time == rate.time:
+            found[step] = rate
+        elif len(times := (time, *(t for t in rate.times[1:] if t > time + _PAYMENT_LAG))) > 1:
+            scale = sum(rate.accruals) / (rate.times[-1] - rate.time)
+            found[step] = Rate(
+                rate.currency, times, tuple((scale * np.diff(times)).tolist()), rate.spread
+            )
+    return found
+
+
 def calibrated_rates(claim: Claim, timeline: Timeline, currency: str) -> dict[int, Rate]:
     """By step. A step that is left out takes the coterminal swap.
 
@@ -34,6 +49,8 @@ def calibrated_rates(claim: Claim, timeline: Timeline, currency: str) -> dict[in
     it would take up every inconsistency between the other smiles. So would the few days between a
     fixing and a date beside it, which lags bring about. Such a date follows its neighbour.
     """
+    if currency == claim.currency and claim.on_a_swap:
+        return _coterminals(claim, timeline)
     observed = {timeline.step[r.time]: r for r in reversed(observed_rates(claim, currency))}
     fixings, times = sorted(observed), timeline.times.tolist()
     if currency in claim.bases:

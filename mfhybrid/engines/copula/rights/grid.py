@@ -1,0 +1,222 @@
+"""The model on a grid of one or two states.
+
+A state is a driver, or for an asset with Bass maps the argument of its map. On each date the grid
+is laid so that the step into it is a standard normal along each axis.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.claim.observables import Spot
+from mfhybrid.engines.copula.integration import TABLE_ERROR
+from mfhybrid.engines.copula.model import CopulaModel
+from mfhybrid.engines.copula.payoff import deflator, level
+from mfhybrid.engines.exercise.induction import Slice, by_induction
+from mfhybrid.engines.exercise.terms import Term, terms_of
+from mfhybrid.engines.result import Valuation
+from mfhybrid.engines.sampled import check_finite
+from mfhybrid.errors import UnsupportedError
+from mfhybrid.market.smiles.flat import Black
+from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.graph.expression import Expr, Operand, as_expr, substitute
+from mfhybrid.numerics.graph.on_grid import OnGrid, on_grid
+from mfhybrid.numerics.kernels.matrices import correlation_of
+from mfhybrid.numerics.quadrature.heat import heat_weights
+from mfhybrid.numerics.quadrature.lattice import Transition
+from mfhybrid.numerics.random.gaussian_chain import Variable
+
+_REACH = 6.8  # deviations; beyond them lies 1e-11 of the mass, and little more of any value
+# By dimension: nodes in a deviation of the step, and at least and at most in one of the state.
+_NODES = {1: (3.0, 10.0, 60.0), 2: (1.7, 7.0, 12.0)}
+_COARSER, _FINER = 0.75, (1.5, 2.25)
+_TOLERANCES = {
+    1: 1e-5,
+    2: 1e-4,
+}  # of the value, between two grids; the finer is several times closer
+_MOST_DATES = {1: 4000, 2: 260}  # beyond them, regression is the quicker way
+_MOST_NODES = 3_000_000  # on all dates, beyond which the grid is made no finer
+_DOUBTFUL = 1e-3  # error at which sampling would do better
+_KNOWN_TAIL = 5.5  # the score out to which a Bass step knows its own law well
+_NO_NOISE = 1e-16  # variance of a step that has only the floor of a vol
+_SINGULAR = 1e-6  # of a step's correlation matrix; its grid would be a thin line
+
+
+def grid_claim(claim: Claim) -> tuple[Claim, list[Term]]:
+    """The claim with every state observed on every date of its terms."""
+    if len(states := _states(claim)) > 2:
+        raise UnsupportedError(f"a grid takes up to two states, and this trade has {len(states)}")
+    if (terms := terms_of(claim)) is None:
+        raise UnsupportedError(
+            "a grid cannot hold what this payoff remembers from one date to the next"
+        )
+    if len(times := {term.time for term in terms} - {0.0}) > _MOST_DATES[len(states)]:
+        raise UnsupportedError(f"a grid of this size takes up to {_MOST_DATES[len(states)]} dates")
+    if any(not isinstance(o, Spot) and o.currency != claim.currency for o in claim.observables):
+        raise UnsupportedError("a grid takes no foreign rates")
+    names = {o.name for o in claim.observables if isinstance(o, Spot)}
+    if any(name not in names and name in claim.assets for name in states):
+        raise UnsupportedError("a grid takes no quanto whose exchange rate has a smile")
+    more = [Spot(name, time) for time in sorted(times) for name in sorted(names)]
+    return replace(claim, probes=list(dict.fromkeys([*claim.probes, *more]))), terms
+
+
+def _states(claim: Claim) -> list[str]:
+    """A lognormal FX pair that is not observed only gives a known drift."""
+    observed = {o.name for o in claim.observables if isinstance(o, Spot)}
+    assets = [
+        name
+        for name, a in claim.assets.items()
+        if name in observed or not isinstance(a.smile, Black)
+    ]
+    return [*claim.random_rates, *assets]
+
+
+def on_a_grid(
+    model: CopulaModel, terms: list[Term], tolerance: float | None
+) -> tuple[Valuation, float]:
+    """The valuation, with its gap to a coarser grid as the error, and the fineness that it took."""
+    grid = Grid(model, terms)
+    last, wanted = grid.value(_COARSER), tolerance or _TOLERANCES[len(_states(model.claim))]
+    for fineness in (1.0, *_FINER):
+        valuation, total = grid.value(fineness), last.values.sum()
+        check_finite(valuation.values)
+        gap, size = (
+            abs(valuation.values.sum() - total),
+            max(abs(total), np.abs(last.values).sum() / 10),
+        )
+        valuation.error, last = float(gap + TABLE_ERROR * size), valuation
+        if gap <= wanted * size or grid.nodes > _MOST_NODES:
+            break
+    if gap > max(_DOUBTFUL, wanted) * size:
+        valuation.warnings.append(
+            "the grid did not converge. Compare the price with that of copula-mc."
+        )
+    valuation.details = lambda: {"grid": {"states": _states(model.claim), "nodes": grid.nodes}}
+    return valuation, fineness
+
+
+class _Nodes:
+    """One date's grid: `points` has a row for each state."""
+
+    def __init__(self, grid: "Grid", step: int, points: Array) -> None:
+        self.step, self.points, self._grid = step, points, grid
+        self._known = {
+            id(argument): OnGrid(own, own)
+            for name, own in zip(grid.states, points, strict=True)
+            if (argument := grid.argument(name, step)) is not None
+        }
+
+    def values(self, roots: list[Expr], ahead: float = 0.0) -> list[OnGrid]:
+        """Any later noise is `ahead`."""
+
+        def leaf_at(variable: Variable) -> Any:
+            if max(variable)[0] > self.step:
+                return np.float64(ahead)
+            return sum(c * self.points[self._grid.rows.index(k)] for _, k, c in variable)
+
+        return on_grid(roots, leaf_at, dict(self._known))
+
+    def sharp(self, root: Operand, ahead: float = 0.0) -> Array:
+        return self.values([as_expr(root)], ahead)[0].sharp + np.zeros(self.points.shape[1:])
+
+
+class Grid:
+    def __init__(self, model: CopulaModel, terms: list[Term]) -> None:
+        assert model.claim.rights is not None
+        self.model, self.states, self.nodes = model, _states(model.claim), 0
+        self.rows = [model.drivers.index[name] for name in self.states]
+        self._terms: dict[float, dict[int, Expr]] = {
+            time: {} for time in (0.0, *model.claim.rights.times)
+        }
+        for term, amount in zip(
+            terms, substitute([t.amount for t in terms], partial(level, model)), strict=True
+        ):
+            factor = deflator(model, term.time, model.claim.pays[term.place])
+            self._terms.setdefault(term.time, {})[term.place] = amount * factor
+
+    def argument(self, name: str, step: int) -> Expr | None:
+        path = self.model.paths.get(name)
+        return path.logs[step].args[0] if path and step >= 0 else None
+
+    def value(self, fineness: float) -> Valuation:
+        nodes, spread = _Nodes(self, -1, np.zeros((len(self.states), 1, 1))), np.ones((1, 1))
+        slices, self.nodes = [self._slice(0.0, nodes, None)], 0
+        for time in sorted(self._terms)[1:]:
+            nodes, arrival, spread = self._next(
+                nodes, spread, self.model.timeline.step[time], fineness
+            )
+            slices.append(self._slice(time, nodes, arrival))
+            self.nodes += spread.size
+        return by_induction(self.model.claim, slices, "copula-quad")
+
+    def _slice(self, time: float, nodes: _Nodes, arrival: Transition | None) -> Slice:
+        own, model = self._terms[time], self.model
+        return Slice(
+            time,
+            arrival,
+            dict(zip(own, nodes.values(list(own.values())), strict=True)),
+            lambda amount: nodes.sharp(substitute([amount], partial(level, model))[0]),
+            lambda: nodes.sharp(deflator(model, time, max(model.claim.pays))),
+            (nodes.points.shape[1], nodes.points.shape[2]),
+        )
+
+    def _step(self, nodes: _Nodes, spread: Array, step: int) -> tuple[Array, Array]:
+        """The next states' means at each node, and the covariance of their noise."""
+        move, noises = (
+            m[np.ix_(self.rows, self.rows)] for m in self.model.drivers.between(nodes.step, step)
+        )
+        means, scales = np.tensordot(move, nodes.points, 1), np.ones(len(move))
+        for k, name in enumerate(self.states):
+            if (argument := self.argument(name, step)) is not None:
+                means[k] = nodes.sharp(argument)
+                scales[k] = (
+                    np.sum(spread * (nodes.sharp(argument, 1.0) - means[k])) / noises[k, k] ** 0.5
+                )
+        if noises.diagonal().min() < _NO_NOISE or np.linalg.det(correlation_of(noises)) < _SINGULAR:
+            raise UnsupportedError(
+                "a grid needs states that each have a vol and a noise of their own"
+            )
+        return means, noises * np.outer(scales, scales)
+
+    def _next(
+        self, nodes: _Nodes, spread: Array, step: int, fineness: float
+    ) -> tuple[_Nodes, Transition, Array]:
+        """The next grid, the way there, and normal weights that tell roughly where its mass lies."""
+        means, noises = self._step(nodes, spread, step)
+        flat = means.reshape(len(means), -1)
+        centre = flat @ spread.ravel()
+        covariance = (flat - centre[:, None]) * spread.ravel() @ (flat - centre[:, None]).T + noises
+        for k, name in enumerate(self.states):  # a Bass argument has tails of its own
+            if (path := self.model.paths.get(name)) and step in path.moves:
+                low, high = path.moves[step].step.late_scores.inverse(
+                    np.array([-_KNOWN_TAIL, _KNOWN_TAIL])
+                )
+                scale = np.where(
+                    np.arange(len(means)) == k,
+                    (high - low) / (2 * _KNOWN_TAIL) / covariance[k, k] ** 0.5,
+                    1,
+                )
+                centre[k], covariance = (low + high) / 2, covariance * np.outer(scale, scale)
+        root = np.linalg.cholesky(noises)
+        inverse = np.linalg.inv(root)
+        variances, turn = np.linalg.eigh(inverse @ covariance @ inverse.T)
+        deviations, (per_step, least, most) = np.sqrt(variances), _NODES[len(means)]
+        spacings = deviations / np.clip(per_step * deviations, least, most) / fineness
+        halves = np.ceil(_REACH * deviations / spacings).astype(int)
+        axes = [h * np.arange(-n, n + 1) for h, n in zip(spacings, halves, strict=True)]
+        own = np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), len(axes[0]), -1)
+        places = np.tensordot(
+            turn.T @ inverse / spacings[:, None], means - centre[:, None, None], 1
+        )
+        arrival = Transition(
+            places + halves[:, None, None],
+            [heat_weights(h) for h in spacings],
+            (own.shape[1], own.shape[2]),
+        )
+        weights = np.exp(-np.tensordot(0.5 / variances, own**2, 1))
+        points = np.tensordot(root @ turn, own, 1) + centre[:, None, None]
+        return _Nodes(self, step, points), arrival, weights / weights.sum()

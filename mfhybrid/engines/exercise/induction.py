@@ -1,0 +1,106 @@
+"""Rights on a grid: backwards for the decisions, then forwards for what each flow is worth."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from mfhybrid.engines.claim.choices import Rights
+from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.exercise.outcomes import exercise_date
+from mfhybrid.engines.exercise.states import lead_state
+from mfhybrid.engines.result import Exercise, Valuation
+from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.graph.expression import Expr
+from mfhybrid.numerics.graph.on_grid import OnGrid
+from mfhybrid.numerics.quadrature.lattice import Transition, positive_part
+
+
+@dataclass(frozen=True, eq=False)
+class Slice:
+    """One date: how it is reached, and its deflated terms by their places among the amounts.
+
+    `weigh(amounts)` gives other amounts of that date at its nodes, and `to_end` the deflator of the
+    last payment.
+    """
+
+    time: float
+    arrival: Transition | None
+    terms: dict[int, OnGrid]
+    weigh: Callable[[Expr], Array]
+    to_end: Callable[[], Array]
+    shape: tuple[int, int]
+
+
+def by_induction(claim: Claim, slices: list[Slice], engine: str) -> Valuation:
+    rights = claim.rights
+    assert rights is not None
+    taken = _decisions(rights, slices)
+    values, without, reached = _values(rights, slices, taken, len(claim.amounts))
+    total, on_date = float(values.sum()), {own.time: own for own in slices}
+
+    def exercise() -> Exercise:
+        dates, discount = [], claim.market.rates[claim.currency].curve.discount(max(claim.pays))
+        for choice, share, (alive, everything) in zip(rights.choices, taken, reached, strict=True):
+            own, lead = on_date[choice.time], lead_state(claim, choice.time)
+            levels = own.weigh(lead.level) if lead else 0 * share
+            cloud = np.array([levels, everything, share]).reshape(3, -1)
+            dates.append(
+                exercise_date(
+                    choice, float(np.sum(alive * share * own.to_end())) / discount, lead, cloud
+                )
+            )
+        return Exercise.of(dates, max(claim.pays), total - without)
+
+    return Valuation(engine, values, 0.0, bounds=(total, total), exercise=exercise)
+
+
+def _decisions(rights: Rights, slices: list[Slice]) -> list[Array]:
+    """For each choice, the weights of where it is taken. Each bucket waits apart for its choice."""
+    waiting, taken = dict[int, Array](), list[Array]()
+    k, sign = len(rights.choices), -1 if rights.enters else 1
+    for own in reversed(slices):
+        nothing = np.zeros(own.shape)
+        for place, term in own.terms.items():
+            if place < len(rights.buckets) and (bucket := rights.buckets[place]):
+                waiting[bucket] = waiting.get(bucket, nothing) + sign * term.soft
+        while k and (choice := rights.choices[k - 1]).time == own.time:
+            later = waiting.pop(k, nothing)
+            fee = OnGrid(0.0, 0.0) if choice.fee is None else own.terms[choice.fee]
+            gain = choice.sign * (fee.sharp - later)
+            share = np.ones(own.shape) if gain.min() >= 0 < gain.max() else positive_part(gain)
+            k, taken = k - 1, [share, *taken]
+            waiting[k] = waiting.get(k, nothing) + later + share * (fee.soft - later)
+        if not k or own.arrival is None:
+            break
+        waiting = {bucket: own.arrival.mean(values) for bucket, values in waiting.items()}
+    return taken
+
+
+def _values(
+    rights: Rights, slices: list[Slice], taken: list[Array], count: int
+) -> tuple[Array, float, list[tuple[Array, Array]]]:
+    """Each amount's value, that of the flows without the rights, and the masses at each choice.
+
+    `masses[k]` are those of the paths that no choice before the k-th has taken.
+    """
+    flows, values, without, reached = len(rights.buckets), np.zeros(count), 0.0, []
+    needed = {rights.buckets[p]: own.time for own in slices for p in own.terms if p < flows}
+    masses, k = {0: np.ones((1, 1))}, 0
+    for own in slices:
+        if own.arrival:
+            kept = (b for b in masses if b in (0, k) or needed.get(b, 0.0) >= own.time)
+            masses = {b: own.arrival.carried(masses[b]) for b in kept}
+        while k < len(taken) and (choice := rights.choices[k]).time == own.time:
+            if choice.fee is not None:
+                values[choice.fee] = np.sum(masses[k] * taken[k] * own.terms[choice.fee].soft)
+            reached.append((masses[k], masses[0]))
+            masses[k + 1], k = masses[k] * (1 - taken[k]), k + 1
+        for place, term in own.terms.items():
+            if place < flows:
+                whole, alive = (
+                    float(np.sum(masses[b] * term.soft)) for b in (0, rights.buckets[place])
+                )
+                values[place] += whole - alive if rights.enters else alive
+                without += 0.0 if rights.enters else whole
+    return values, without, reached

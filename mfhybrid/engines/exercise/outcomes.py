@@ -1,0 +1,73 @@
+"""What every method reports of a trade's ending, and the cases that need no model of their own."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mfhybrid.dates.times import year_fraction
+from mfhybrid.engines.claim.choices import Choice
+from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.claim.placing import place
+from mfhybrid.engines.exercise.states import Lead
+from mfhybrid.engines.result import Exercise, ExerciseDate, Valuation
+from mfhybrid.numerics.arrays import Array
+from mfhybrid.trades.flows import Flow
+from mfhybrid.trades.trade import Trade
+
+_LEAST_CHANCE = 1e-4  # on either side of a boundary; with less it would be read off a far tail
+
+
+def exercise_date(choice: Choice, chance: float, lead: "Lead | None", cloud: Array) -> ExerciseDate:
+    """`cloud` has rows of the lead state, the weight and the share exercised, for many states."""
+    row = ExerciseDate(choice.date, choice.time, "holder" if choice.sign > 0 else "issuer", chance)
+    if lead is None:
+        return row
+    levels, weights, shares = cloud[:, np.argsort(cloud[0])]
+    taken = np.clip(shares, 0, 1) * (
+        weights := np.maximum(weights, 0) / np.maximum(weights, 0).sum()
+    )
+    if not _LEAST_CHANCE < (share := taken.sum()) < 1 - _LEAST_CHANCE:
+        return row._replace(state=lead.name)
+    below = taken @ levels < share * (weights @ levels)
+    cut = np.interp(share if below else 1 - share, np.cumsum(weights) - weights / 2, levels)
+    return row._replace(state=lead.name, side="below" if below else "above", boundary=float(cut))
+
+
+def decided(claim: Claim, engine: str) -> Valuation:
+    """With nothing random, each side knows what waiting is worth."""
+    rights = claim.rights
+    assert rights is not None
+    curve = claim.market.rates[claim.currency].curve
+    values = np.array([amount.data for amount in claim.amounts]) * curve.discounts(claim.pays)
+    buckets, count = np.array(rights.buckets, dtype=int), len(rights.choices)
+    running = np.bincount(buckets, values[: len(buckets)], count + 1) * (-1 if rights.enters else 1)
+    later, stop = 0.0, count
+    for k, choice in reversed(list(enumerate(rights.choices))):
+        later, fee = later + running[k + 1], 0.0 if choice.fee is None else values[choice.fee]
+        later, stop = (fee, k) if choice.sign * (fee - later) > 0 else (later, stop)
+    paid = np.zeros(len(values))
+    paid[: len(buckets)] = (buckets > stop) == rights.enters
+    if stop < count and (at := rights.choices[stop].fee) is not None:
+        paid[at] = 1.0
+    value = float(values @ paid)
+    without = 0.0 if rights.enters else float(values[: len(buckets)].sum())
+    dates = [exercise_date(c, float(k == stop), None, values) for k, c in enumerate(rights.choices)]
+    found = Exercise.of(dates, max(claim.pays), value - without)
+    return Valuation(engine, values * paid, 0.0, bounds=(value, value), exercise=lambda: found)
+
+
+def redemptions(
+    trade: Trade, claim: Claim, valued: Callable[[Claim], Valuation]
+) -> Exercise | None:
+    """Each chance is the price of 1 at the last payment, if the trade has redeemed itself then."""
+    market, last = claim.market, max(claim.pays)
+    endings = [e for e in trade._endings if year_fraction(e.time, market.as_of) >= 0]
+    if not endings:
+        return None
+    bets = place(Trade(trade.currency, [Flow(last, ending.ends) for ending in endings]), market)
+    chances = valued(bets).values / market.rates[trade.currency].curve.discount(last)
+    dates = [
+        ExerciseDate(ending.time, year_fraction(ending.time, market.as_of), "terms", chance)
+        for ending, chance in zip(endings, chances.tolist(), strict=True)
+    ]
+    return Exercise.of(dates, last, None)
