@@ -10,6 +10,7 @@ nav:
   - market-file.md
   - payoff-language.md
   - conventions.md
+  - rights.md
   - catalogue.md
   - model.md
   - engines.md

@@ -6,6 +6,7 @@ import functools
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy.optimize import brentq
 from scipy.stats import norm
 
@@ -121,3 +122,24 @@ def vol_misses(market, name, times, scores, currency="USD", **settings):
         found, wanted = (implied_vol(price, forward, strike, time, sign) for price in prices)
         misses.append(1e4 * (found - wanted))
     return np.reshape(misses, (len(times), -1))
+
+
+def reference_rows(folder):
+    """Each row of a folder's values.csv as its trade, market, value and tolerance."""
+    with (REFERENCE / folder / "values.csv").open() as file:
+        return [
+            pytest.param(
+                (
+                    REFERENCE / folder / f"{row['trade']}.toml",
+                    REFERENCE / folder / f"{row['market']}.toml",
+                    float(row["value"]),
+                    float(row["relative_tolerance"]),
+                ),
+                id=row["trade"],
+            )
+            for row in csv.DictReader(file)
+        ]
+
+
+def priced_row(row, engine, **settings):
+    return mf.price(mf.load_trade(row[0]), mf.load_market(row[1]), engine, **settings)

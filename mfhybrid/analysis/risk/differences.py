@@ -66,7 +66,7 @@ class Differences:
                     " not smoothed, and the Greeks are noisy."
                 )
         self._adjoint = (
-            sensitivity(self._engine, self._smooth(claim))
+            sensitivity(self._engine, self._smooth(claim, False))
             if adjoint and self.sampled and isinstance(self._engine, Copula)
             else None
         )
@@ -75,9 +75,9 @@ class Differences:
     def method(self) -> str:
         return "adjoint" if self._adjoint else "bump and reprice"
 
-    def _smooth(self, claim: Claim) -> Claim:
+    def _smooth(self, claim: Claim, decisions: bool = True) -> Claim:
         claim = self._rule(claim) if self._rule and claim.rights else claim
-        return self._smoothing(claim) if self._smoothing else claim
+        return self._smoothing(claim, decisions) if self._smoothing else claim
 
     def value(self, claim: Claim) -> Valuation:
         return self._on_grid(claim) if self._on_grid else valued(self._smooth(claim), self._engine)
@@ -92,7 +92,8 @@ class Differences:
                 small = side * step * _ADJOINT_STEP
                 if (
                     self._adjoint
-                    and (change := self._adjoint.change(self._smooth(claim_at(small)))) is not None
+                    and (change := self._adjoint.change(self._smooth(claim_at(small), False)))
+                    is not None
                 ):
                     value, error = _mean(change / small)
                     return value, error + _TABLE_NOISE * float(

@@ -7,6 +7,7 @@ import numpy as np
 from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.copula.engine import Copula
 from mfhybrid.engines.copula.inspection import samples
+from mfhybrid.engines.exercise.rule import DECISION
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.graph.expression import Expr, apply, walk
 
@@ -47,13 +48,14 @@ class Smoothing:
     def __bool__(self) -> bool:
         return any(self._ramps)
 
-    def __call__(self, claim: Claim) -> Claim:
+    def __call__(self, claim: Claim, decisions: bool = True) -> Claim:
+        """Without `decisions`, those of an exercise rule stay sharp, and so stay as they are."""
         if not self or len(jumps := _jumps(claim)) != len(self._ramps):
             return claim
         ramps, new = dict(zip(map(id, jumps), self._ramps, strict=True)), dict[int, Expr]()
         for node in walk(claim.amounts):
             args = [new[id(arg)] for arg in node.args]
-            if ramp := ramps.get(id(node)):
+            if (ramp := ramps.get(id(node))) and (decisions or node.data is not DECISION):
                 new[id(node)] = _smoothed(node.op, args, ramp)
             else:
                 new[id(node)] = apply(node.op, *args, data=node.data) if args else node

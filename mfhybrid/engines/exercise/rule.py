@@ -10,6 +10,9 @@ from mfhybrid.engines.exercise.states import regressors
 from mfhybrid.numerics.graph.expression import Expr, apply, as_expr
 from mfhybrid.numerics.network import Network
 
+DECISION = "decision"
+"""Marks the comparisons of a rule. The price does not jump there, though each path's does."""
+
 
 @dataclass(frozen=True, eq=False)
 class Rule:
@@ -69,6 +72,6 @@ def decisions(
         apply("max" if signs[0] > 0 else "min", waiting, 0.0) if rights.alone else waiting
     )
     for sign, fee in zip(reversed(signs), reversed(fees), strict=True):
-        taken.insert(0, fee > value if sign > 0 else fee < value)
+        taken.insert(0, apply("lt", *((value, fee) if sign > 0 else (fee, value)), data=DECISION))
         value = apply("max" if sign > 0 else "min", fee, value)
     return taken, waiting

@@ -88,7 +88,7 @@ def on_a_grid(
             abs(valuation.values.sum() - total),
             max(abs(total), np.abs(last.values).sum() / 10),
         )
-        valuation.error, last = float(gap + TABLE_ERROR * size), valuation
+        valuation.error, last = float(gap + valuation.error), valuation
         if gap <= wanted * size or grid.nodes > _MOST_NODES:
             break
     if gap > max(_DOUBTFUL, wanted) * size:
@@ -151,7 +151,9 @@ class Grid:
             )
             slices.append(self._slice(time, nodes, arrival))
             self.nodes += spread.size
-        return by_induction(self.model.claim, slices, "copula-quad")
+        valuation = by_induction(self.model.claim, slices, "copula-quad")
+        valuation.error = TABLE_ERROR * float(np.abs(valuation.values).sum())
+        return valuation
 
     def _slice(self, time: float, nodes: _Nodes, arrival: Transition | None) -> Slice:
         own, model = self._terms[time], self.model
