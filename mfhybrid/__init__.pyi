@@ -44,6 +44,7 @@ from .market.market import Market as Market
 from .market.smiles.flat import Black as Black
 from .market.smiles.flat import Normal as Normal
 from .market.smiles.heston import Heston as Heston
+from .market.smiles.hull_white import G2 as G2
 from .market.smiles.hull_white import HullWhite as HullWhite
 from .market.smiles.sabr import SABR as SABR
 from .market.smiles.ssvi import SSVI as SSVI
@@ -54,6 +55,7 @@ from .market.underlyings import Equity as Equity
 from .market.underlyings import Forwards as Forwards
 from .market.underlyings import Inflation as Inflation
 from .market.underlyings import Rates as Rates
+from .market.underlyings import TenorCorrelation as TenorCorrelation
 from .numerics.graph.expression import Expr as Expr
 from .report.page import save_report as save_report
 from .trades.flows import Flow as Flow
@@ -73,6 +75,8 @@ from .trades.observations import bond as bond
 from .trades.observations import compounded as compounded
 from .trades.observations import cpi as cpi
 from .trades.observations import fixing as fixing
+from .trades.observations import highest as highest
+from .trades.observations import lowest as lowest
 from .trades.observations import overnight as overnight
 from .trades.observations import rate as rate
 from .trades.observations import spot as spot

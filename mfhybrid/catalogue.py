@@ -7,8 +7,16 @@ from mfhybrid.trades.catalogue.callables import (
     callable_range_accrual,
     callable_worst_of,
 )
+from mfhybrid.trades.catalogue.extremes import continuous_barrier, lookback, variance_swap
 from mfhybrid.trades.catalogue.hybrids import hybrid, rate_knock_out
 from mfhybrid.trades.catalogue.interest import cap, cms_cap, floor, swaption
+from mfhybrid.trades.catalogue.long_dated import (
+    accumulator,
+    prdc,
+    snowball,
+    target_forward,
+    target_note,
+)
 from mfhybrid.trades.catalogue.notes import (
     autocallable,
     best_of_note,
@@ -25,8 +33,10 @@ from mfhybrid.trades.catalogue.options import (
     forward_start,
     vanilla,
 )
+from mfhybrid.trades.catalogue.spreads import cms_spread, dual_range_accrual, steepener
 
 __all__ = [
+    "accumulator",
     "american",
     "asian",
     "autocallable",
@@ -40,14 +50,24 @@ __all__ = [
     "cap",
     "cliquet",
     "cms_cap",
+    "cms_spread",
+    "continuous_barrier",
     "digital",
     "diversified_note",
+    "dual_range_accrual",
     "floor",
     "forward_start",
     "hybrid",
     "inflation_note",
+    "lookback",
+    "prdc",
     "ranked_note",
     "rate_knock_out",
+    "snowball",
+    "steepener",
     "swaption",
+    "target_forward",
+    "target_note",
     "vanilla",
+    "variance_swap",
 ]

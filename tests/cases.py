@@ -143,3 +143,27 @@ def reference_rows(folder):
 
 def priced_row(row, engine, **settings):
     return mf.price(mf.load_trade(row[0]), mf.load_market(row[1]), engine, **settings)
+
+
+def yen_market(smiles=False, **rest):
+    """USDJPY with a skew, between Hull-White rates or two rate smiles."""
+    yen = mf.SABR(0.028, 0.5, -0.1, 0.15, 0.03) if smiles else mf.HullWhite(0.005)
+    dollar = mf.Normal(0.007) if smiles else mf.HullWhite(0.008)
+    rates = {
+        "JPY": mf.Rates(mf.Curve.flat(0.01), yen, 0.02),
+        "USD": mf.Rates(mf.Curve.flat(0.04), dollar, 0.02),
+    }
+    skew = mf.SSVI([0.11, 0.125, 0.15, 0.2], -0.4, 0.5, 0.45, times=[1, 10, 20, 30])
+    pairs = [
+        ("JPY", "USD", 0.25),
+        ("USDJPY", "JPY", -0.15),
+        ("USDJPY", "USD", -0.2),
+        *rest.pop("pairs", ()),
+    ]
+    return mf.Market(
+        rates=rates,
+        fx={"USDJPY": mf.FX(150, skew)},
+        correlation=mf.Correlation(pairs),
+        as_of=TODAY,
+        **rest,
+    )

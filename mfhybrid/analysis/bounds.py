@@ -207,6 +207,7 @@ def natural_question(
     if (
         len(names) != 1
         or claim.rights
+        or claim.factor_names != claim.random_rates
         or claim.currency not in claim.random_rates
         or len({o.time for o in claim.observables}) > 2
     ):

@@ -15,7 +15,7 @@ from mfhybrid.engines.tabular import Tabular
 from mfhybrid.errors import InputError
 from mfhybrid.market.market import Market
 from mfhybrid.market.smiles.flat import Black
-from mfhybrid.market.smiles.hull_white import HullWhite
+from mfhybrid.market.smiles.hull_white import Gaussian
 from mfhybrid.trades.trade import Trade
 
 _AGREES = 1e-6  # relative; what the engines' tables and grids leave
@@ -128,9 +128,11 @@ def _overlap(a: Result, b: Result) -> bool:
 def _against_sde(claim: Claim) -> list[str]:
     market, found = claim.market, []
     for currency in claim.random_rates:
-        if not isinstance(market.rates[currency].smile, HullWhite):
+        if not isinstance(market.rates[currency].smile, Gaussian):
             found.append(
-                f"Hull-White has no rate smile, and meets only the at-the-money {currency} caplets"
+                f"G2++ has no rate smile, and meets only one tenor's at-the-money {currency} swaptions"
+                if market.rates[currency].has_slope
+                else f"Hull-White has no rate smile, and meets only the at-the-money {currency} caplets"
             )
     for name, asset in claim.assets.items():
         if asset.storable and not isinstance(asset.smile, Black):

@@ -10,12 +10,13 @@ import numpy as np
 
 from mfhybrid.analysis.roots import Solution, find_input
 from mfhybrid.analysis.shocks import Shocks, shocked_market, shocked_trade
+from mfhybrid.engines.claim.placing import place
 from mfhybrid.engines.pricing import Engine, engine_for, quiet_price, warn
 from mfhybrid.engines.result import Result
 from mfhybrid.engines.tabular import Tabular
 from mfhybrid.errors import InputError, located
 from mfhybrid.market.market import Market
-from mfhybrid.market.moves import correlation_of_pair
+from mfhybrid.market.moves import correlation_of_pair, correlation_range
 from mfhybrid.numerics import progress
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.sharing import reusing
@@ -148,7 +149,7 @@ def implied_correlation(
     chosen, (first, second) = engine_for(engine, **settings), pair
     start, (low, high) = (
         correlation_of_pair(market, first, second),
-        market.valid_range(first, second),
+        correlation_range(market, first, second, max(place(trade, market).horizon, 0.25)),
     )
     with reusing({}):
         return find_input(

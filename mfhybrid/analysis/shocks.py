@@ -59,7 +59,11 @@ _KINDS = (*_INPUTS, "correlation", "correlation_shift", "term")
 
 
 def _limits(market: Market, kind: str, name: str) -> tuple[float, float]:
-    if kind == "vol" and isinstance(moves.quoted_asset(market, name).smile, Normal):
+    if (
+        kind == "vol"
+        and name not in market.cross
+        and isinstance(moves.quoted_asset(market, name).smile, Normal)
+    ):
         return -np.inf, np.inf
     if kind == "rate_vol" and isinstance(market.rates_of(name).smile, Black):
         kind = "vol"

@@ -96,6 +96,11 @@ def estimate_history(series: Sequence[Series], spacing: str, ranks: bool = False
     return Estimates(vols, reversions, pearson, spearman, nearest, warnings)
 
 
+def tenor_correlation(rates: list[Series], spacing: str) -> Figure:
+    x, y = _aligned(rates, spacing)[2]
+    return _correlation(x, y)
+
+
 def _aligned(series: list[Series], spacing: str) -> tuple[Array, Array, Array]:
     """The length of each period between common days, and each series' level before it and change."""
     days = np.intersect1d(series[0].days, series[-1].days)

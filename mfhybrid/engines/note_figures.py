@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mfhybrid.engines.claim.claim import Claim
-from mfhybrid.engines.claim.observables import Observable, Rate, Spot
+from mfhybrid.engines.claim.observables import Bond, Growth, Observable, Spot
 from mfhybrid.market.smiles.flat import Normal
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.graph.intervals import ANYTHING, Interval, bounds
@@ -26,7 +26,7 @@ def note_figures(
 
     def range_of(seen: Observable) -> Interval:
         signed = isinstance(seen, Spot) and isinstance(claim.assets[seen.name].smile, Normal)
-        return ANYTHING if signed or isinstance(seen, Rate) else (0.0, math.inf)
+        return ANYTHING if signed or not isinstance(seen, Spot | Bond | Growth) else (0.0, math.inf)
 
     least = np.array([low for low, _ in bounds(claim.amounts, range_of)])
     guaranteed = (

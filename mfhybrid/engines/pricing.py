@@ -103,7 +103,9 @@ def result_of(
     def details() -> dict[str, Any]:
         ends_early = bool(claim.rights or trade._endings)
         figures = note_figures(claim, valuation.values, notional, trade.note, ends_early)
-        return ({"note": figures} if figures else {}) | valuation.details()
+        crosses = {own.name: own.smiles for own in claim.triangles}
+        own = {key: found for key, found in (("note", figures), ("crosses", crosses)) if found}
+        return own | valuation.details()
 
     def exercise() -> Exercise | None:
         if found := valuation.exercise():
@@ -148,8 +150,9 @@ def valued(claim: Claim, engine: Engine) -> Valuation:
         valuation = extrapolated(claim, partial(valued, engine=engine))
     elif claim.rights and not claim.observables:
         valuation = decided(claim, engine.name)
-    elif claim.rights and not isinstance(engine, Copula | SDE):
-        raise UnsupportedError(f"the {engine.name} engine takes no rights. Use copula or sde.")
+    elif (claim.rights or claim.bridged) and not isinstance(engine, Copula | SDE):
+        what = "rights" if claim.rights else "continuous extremes"
+        raise UnsupportedError(f"the {engine.name} engine takes no {what}. Use copula or sde.")
     elif claim.observables:
         valuation = engine.value(claim)
     else:

@@ -55,7 +55,10 @@ class Marginal:
         """The worst gap to `model` between the 5% and 95% quantiles, in bp of its kind of vol."""
         strikes = self.levels(np.array([-1.645, -0.674, 0.0, 0.674, 1.645]))
         prices = np.array([self.options(strikes), model.options(strikes, log_weight)])
-        deviations = implied_deviation(prices, self.forward, strikes, not model.log)
+        deviations = implied_deviation(
+            prices, self.forward, strikes, not model.log or model.shift > 0
+        )
+        deviations = deviations / (self.forward if model.shift else 1.0)
         return float(np.abs(deviations[0] - deviations[1]).max() / time**0.5 * 1e4)
 
     def reciprocal(self) -> "Marginal":

@@ -17,6 +17,9 @@ from mfhybrid.market.correlation import Correlation, check_semidefinite, from_sp
 from mfhybrid.market.curves import Curve
 from mfhybrid.market.indices import Funding, Index
 from mfhybrid.market.price_index import PriceIndex
+from mfhybrid.market.rate_factors import slope_of
+from mfhybrid.market.smiles.base import Smile
+from mfhybrid.market.smiles.hull_white import G2
 from mfhybrid.market.underlyings import FX, Commodity, Equity, Inflation, Rates
 from mfhybrid.numerics.arrays import Array
 
@@ -28,7 +31,8 @@ class Market:
     """Curves, underlyings, correlations and past fixings, under the names that trades use.
 
     `rates` is keyed by currency and `fx` by pair, such as "EURUSD". `index` has projection curves
-    and conventions, and `funding` issuers' spreads. `as_of` is needed only for dates and indices.
+    and conventions, `funding` issuers' spreads, and `cross` the smiles of
+    pairs that follow from two others. `as_of` is needed only for dates and indices.
     `source` names the market in messages.
     """
 
@@ -43,9 +47,19 @@ class Market:
     source: str = "the market"
     index: Mapping[str, Index] = field(default_factory=dict)
     funding: Mapping[str, Funding] = field(default_factory=dict)
+    cross: Mapping[str, Smile] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for table in ("rates", "equity", "fx", "commodity", "inflation", "fixings", "funding"):
+        for table in (
+            "rates",
+            "equity",
+            "fx",
+            "commodity",
+            "inflation",
+            "fixings",
+            "funding",
+            "cross",
+        ):
             object.__setattr__(self, table, dict(getattr(self, table)))
         self._check_indices()
         names = self.names
@@ -63,7 +77,17 @@ class Market:
             for time, level in levels.items():
                 checks.within(f"fixings.{name}.{time}", level)
         with located("correlation.pairs: "):
-            check_semidefinite(self.correlations(names), names)
+            check_semidefinite(self.correlations(self.drivers), self.drivers)
+        for name, smile in self.cross.items():
+            with located(f"cross.{name}: "):
+                if (
+                    name[3:] + name[:3] in self.cross
+                    or len(self.conversion(name[:3], name[3:])) != 2
+                ):
+                    raise InputError(
+                        "a cross is given once, and must be the product of two [fx] pairs."
+                    )
+                FX(1.0, smile)
 
     def _check_indices(self) -> None:
         given = dict(self.index)
@@ -108,6 +132,18 @@ class Market:
     @property
     def names(self) -> list[str]:
         return [*self.rates, *self.equity, *self.fx, *self.commodity, *self.inflation]
+
+    @cached_property
+    def slopes(self) -> dict[str, str]:
+        """The names of the curves' second factors, with their currencies."""
+        return {
+            slope_of(currency): currency for currency, own in self.rates.items() if own.has_slope
+        }
+
+    @property
+    def drivers(self) -> list[str]:
+        """All that a correlation can name."""
+        return [*self.names, *self.slopes]
 
     @cached_property
     def assets(self) -> dict[str, Asset]:
@@ -167,16 +203,23 @@ class Market:
 
     def orient(self, name: str) -> tuple[str, float]:
         """The name under which the market quotes an underlying, and -1 if that is its inverse."""
-        if name in self.rates:
+        if name in self.rates or name in self.slopes:
             return name, 1.0
         if name not in self.assets:
-            raise InputError(f'"{name}" is not in the market. {suggestion(name, self.names)}')
+            raise InputError(f'"{name}" is not in the market. {suggestion(name, self.drivers)}')
         return self.assets[name].quoted_name, -1.0 if self.assets[name].inverted else 1.0
 
     @cached_property
     def pairs(self) -> dict[frozenset[str], float]:
         """The stated correlations, by the quoted names."""
-        values: dict[frozenset[str], float] = {}
+        values = {
+            frozenset(pair): smile.rho
+            if isinstance(smile := self.rates[pair[1]].smile, G2)
+            else 0.0
+            for pair in self.slopes.items()
+        }
+        if any(frozenset(pair[:2]) in values for pair in self.correlation.pairs):
+            raise InputError("a curve's two factors are tied by its own rho or tenor_correlation.")
         for first, second, value in self.correlation.pairs:
             (a, sign_a), (b, sign_b) = self.orient(first), self.orient(second)
             if a == b:
@@ -202,7 +245,7 @@ class Market:
         """The correlations of one pair that keep the whole matrix valid, as the market states them."""
         pair = {self.orient(first)[0], self.orient(second)[0]}
         matrix = self.correlations(
-            [first, second, *(name for name in self.names if name not in pair)]
+            [first, second, *(name for name in self.drivers if name not in pair)]
         )
         explained = matrix[:2, 2:] @ np.linalg.pinv(matrix[2:, 2:], hermitian=True) @ matrix[2:, :2]
         room = np.sqrt(np.maximum(1 - explained.diagonal(), 0).prod())
@@ -210,7 +253,13 @@ class Market:
         low, high = to_spearman(ends) if self.correlation.kind == "spearman" else ends
         return max(float(low), -1.0), min(float(high), 1.0)
 
-    def missing_correlations(self, names: Sequence[str]) -> list[tuple[str, str]]:
+    def missing_correlations(
+        self, names: Sequence[str], implied: Sequence[tuple[str, str]] = ()
+    ) -> list[tuple[str, str]]:
         quoted = list(dict.fromkeys(self.orient(name)[0] for name in names))
         pairs = ((a, b) for i, a in enumerate(quoted) for b in quoted[i + 1 :])
-        return [pair for pair in pairs if frozenset(pair) not in self.pairs]
+        known = {
+            *self.pairs,
+            *(frozenset(self.orient(name)[0] for name in pair) for pair in implied),
+        }
+        return [pair for pair in pairs if frozenset(pair) not in known]

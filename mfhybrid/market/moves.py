@@ -6,19 +6,22 @@ from typing import Any
 import numpy as np
 
 from mfhybrid.dates.indices import index_name
+from mfhybrid.dates.times import as_tenor, parse_tenor
 from mfhybrid.errors import InputError, check_choice, suggestion
 from mfhybrid.market.assets import Asset
 from mfhybrid.market.correlation import Correlation
 from mfhybrid.market.curves import Curve
 from mfhybrid.market.market import Market
+from mfhybrid.market.rate_factors import least_tenor_correlation
 from mfhybrid.market.smiles.flat import Black, Normal
+from mfhybrid.market.smiles.hull_white import G2
 from mfhybrid.market.smiles.shifted import (
     ShiftedSmile,
     VolShift,
     shifted_asset_smile,
     shifted_rate_smile,
 )
-from mfhybrid.market.underlyings import Commodity, Equity
+from mfhybrid.market.underlyings import Commodity, Equity, TenorCorrelation
 from mfhybrid.numerics.arrays import Array
 
 
@@ -80,6 +83,10 @@ def move_spot(market: Market, name: str, share: float) -> Market:
 
 
 def move_vol(market: Market, name: str, added: VolShift) -> Market:
+    if name in market.cross:
+        return replace(
+            market, cross={**market.cross, name: shifted_asset_smile(market.cross[name], added)}
+        )
     asset = quoted_asset(market, name)
     return _with_asset(market, asset, smile=shifted_asset_smile(asset.smile, added))
 
@@ -160,8 +167,33 @@ def set_mean_reversion(market: Market, name: str, level: float) -> Market:
     return _with_asset(market, asset, mean_reversion=level)
 
 
+def tenors_of(market: Market, first: str, second: str) -> tuple[str, TenorCorrelation] | None:
+    """If the pair is two rates of one curve, as "USD 2Y" and "USD 10Y": that curve's correlation."""
+    (currency, _, a), (other, _, b) = first.partition(" "), second.partition(" ")
+    if not (currency == other and currency in market.rates and parse_tenor(a) and parse_tenor(b)):
+        return None
+    short, long = sorted((a, b), key=lambda tenor: as_tenor(tenor).years)
+    asked, stated = TenorCorrelation(short, long, 1.0), market.rates[currency].tenor_correlation
+    if stated and stated.years != asked.years:
+        raise InputError(
+            f"rates.{currency}.tenor_correlation is between {stated.short} and {stated.long}. Name those."
+        )
+    return currency, stated or asked
+
+
+def correlation_range(
+    market: Market, first: str, second: str, horizon: float
+) -> tuple[float, float]:
+    if found := tenors_of(market, first, second):
+        rates = replace(market.rates[found[0]], tenor_correlation=found[1])
+        return least_tenor_correlation(rates, horizon), 1.0
+    return market.valid_range(first, second)
+
+
 def correlation_of_pair(market: Market, first: str, second: str) -> float:
     """As the market states it, whatever its kind."""
+    if found := tenors_of(market, first, second):
+        return found[1].value
     (a, sign_a), (b, sign_b) = market.orient(first), market.orient(second)
     if a == b:
         raise InputError(f"{first} cannot be paired with {second}, which is itself.")
@@ -170,6 +202,17 @@ def correlation_of_pair(market: Market, first: str, second: str) -> float:
 
 def set_correlations(market: Market, levels: dict[tuple[str, str], float]) -> Market:
     """All at once, since only the whole matrix can be valid or not."""
+    rates, levels = dict(market.rates), dict(levels)
+    for pair in list(levels):
+        currency = min(pair)
+        if found := tenors_of(market, *pair):
+            rates[found[0]] = replace(
+                rates[found[0]], tenor_correlation=replace(found[1], value=levels.pop(pair))
+            )
+        elif market.slopes.get(max(pair)) == currency and isinstance(
+            smile := rates[currency].smile, G2
+        ):
+            rates[currency] = replace(rates[currency], smile=replace(smile, rho=levels.pop(pair)))
     changed = {frozenset(market.orient(name)[0] for name in pair) for pair in levels}
     kept = [
         (a, b, v)
@@ -178,6 +221,7 @@ def set_correlations(market: Market, levels: dict[tuple[str, str], float]) -> Ma
     ]
     return replace(
         market,
+        rates=rates,
         correlation=Correlation(
             [*kept, *((a, b, v) for (a, b), v in levels.items())], market.correlation.kind
         ),

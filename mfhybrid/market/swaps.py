@@ -1,6 +1,7 @@
 """Today's view of a term or swap rate."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,6 +48,14 @@ class Swap:
     @property
     def forward(self) -> float:
         return float(self.discounts[0] - self.discounts[-1]) / self.annuity + self.spread
+
+    def loadings(self, reversions: Iterable[float]) -> Array:
+        """How the rate moves with factors of the short rate that revert at these speeds."""
+        bonds = (
+            np.array([decay(k, self.times[1:] - self.expiry) for k in reversions])
+            * self.discounts[1:]
+        )
+        return (bonds[:, -1] + (self.forward - self.spread) * bonds @ self.accruals) / self.annuity
 
 
 def payment_times(start: float, years: float, period: float) -> tuple[float, ...]:

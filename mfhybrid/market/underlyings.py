@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mfhybrid.dates.times import as_tenor
 from mfhybrid.errors import InputError
 from mfhybrid.market import checks
 from mfhybrid.market.curves import Curve
 from mfhybrid.market.smiles.base import Smile
 from mfhybrid.market.smiles.flat import Normal
+from mfhybrid.market.smiles.hull_white import G2
 from mfhybrid.numerics.arrays import Array
 
 
@@ -42,16 +44,46 @@ class Forwards:
         return np.asarray(np.exp(np.interp(t, times, logs) + growth * np.maximum(t - times[-1], 0)))
 
 
+@dataclass(frozen=True)
+class TenorCorrelation:
+    """The correlation of the swap rates of two tenors, each in years or as "10Y"."""
+
+    short: float | str
+    long: float | str
+    value: float
+
+    def __post_init__(self) -> None:
+        checks.within("tenor_correlation.value", self.value, -1, 1)
+        if not 0 < self.years[0] < self.years[1]:
+            raise InputError("tenor_correlation: short must be positive, and less than long.")
+
+    @property
+    def years(self) -> tuple[float, float]:
+        return as_tenor(self.short).years, as_tenor(self.long).years
+
+
 @dataclass(frozen=True, eq=False)
 class Rates:
-    """The interest rates of one currency. Without a smile they are deterministic."""
+    """The interest rates of one currency. Without a smile they are deterministic.
+
+    A `tenor_correlation`, or a `G2` smile, gives the curve a second factor.
+    """
 
     curve: Curve
     smile: Smile | None = None
     mean_reversion: float = 0.0
+    tenor_correlation: TenorCorrelation | None = None
+
+    @property
+    def has_slope(self) -> bool:
+        return isinstance(self.smile, G2) or self.tenor_correlation is not None
 
     def __post_init__(self) -> None:
         checks.within("mean_reversion", self.mean_reversion, -0.5, 2.5)
+        if self.tenor_correlation and (self.smile is None or isinstance(self.smile, G2)):
+            raise InputError(
+                'tenor_correlation needs a smile, and not "g2", which has its own rho.'
+            )
         if self.smile and not self.smile.for_rates:
             raise InputError(f'smile: this "{self.smile.model}" smile does not describe rates.')
         if isinstance(self.smile, Normal):

@@ -111,3 +111,13 @@ def cpi(name: str, date: TimeLike, lag: str = "3M", interpolate: bool = False) -
         raise InputError(f'lag is {lag}, but must be whole months up to {MAX_LAG_MONTHS}, as "3M".')
     options = {"lag": period.years, "interpolate": flag("interpolate", interpolate)}
     return _observe("cpi", name, as_time(date), **options)
+
+
+def highest(name: str, start: TimeLike, end: TimeLike) -> Expr:
+    """The highest level from `start` to `end`, watched continuously."""
+    return _observe("highest", name, as_time(start), as_time(end))
+
+
+def lowest(name: str, start: TimeLike, end: TimeLike) -> Expr:
+    """The lowest level from `start` to `end`, watched continuously."""
+    return _observe("lowest", name, as_time(start), as_time(end))

@@ -7,11 +7,11 @@ import operator
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from mfhybrid.dates import day_counts, schedules
 from mfhybrid.dates.times import as_tenor, as_time, later
-from mfhybrid.errors import InputError, located, suggestion
+from mfhybrid.errors import InputError, check_choice, located, suggestion
 from mfhybrid.numerics.graph.expression import Expr, as_expr, walk
 from mfhybrid.trades import functions, observations, returns
 
@@ -26,7 +26,10 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{
         name: getattr(module, name)
         for module, names in (
-            (observations, "spot rate compounded swap_rate bond overnight fixing cpi"),
+            (
+                observations,
+                "spot rate compounded swap_rate bond overnight fixing cpi highest lowest",
+            ),
             (returns, "cash_return bond_return rolled_coupons"),
             (schedules, "every schedule adjust"),
             (day_counts, "accrual"),
@@ -35,7 +38,13 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
         for name in names.split()
     },
 }
-_ALSO_NAMES = ("overnight", "fixing", "cpi")  # trade files may use these in [let] too
+_ALSO_NAMES = (
+    "overnight",
+    "fixing",
+    "cpi",
+    "highest",
+    "lowest",
+)  # trade files may use these in [let] too
 _SIGNATURES = {name: inspect.signature(function) for name, function in FUNCTIONS.items()}
 _OPERATORS: dict[type, Callable[[Any, Any], Any]] = {
     ast.Add: operator.add,
@@ -60,6 +69,18 @@ _HINTS: dict[type, str] = {
 }
 
 
+class _Period(NamedTuple):
+    let: Mapping[str, Any]
+    names: Mapping[str, Any]
+    values: dict[str, Any]
+    before: dict[str, Any] | None
+
+
+def _check_name(name: str) -> None:
+    if not name.isidentifier() or (name in FUNCTIONS and name not in _ALSO_NAMES):
+        raise InputError(f'let: "{name}" cannot be a name. Use a word that is not a function.')
+
+
 class Scope:
     """Reads the expressions of one trade, which share its `let` names and one size limit."""
 
@@ -70,12 +91,41 @@ class Scope:
         self._operations = self._depth = 0
         self._repeats = 1
         self.day_counts: set[str] = set()  # those that `accrual` has been called with
+        self._period: _Period | None = None
         for name in let:
-            if not name.isidentifier() or (name in FUNCTIONS and name not in _ALSO_NAMES):
-                raise InputError(
-                    f'let: "{name}" cannot be a name. Use a word that is not a function.'
-                )
+            _check_name(name)
             self._named(name)
+
+    def next_period(self, let: Mapping[str, Any], names: Mapping[str, Any], first: bool) -> None:
+        """Work out a scheduled flow's own names. `previous` then reads those of the last period."""
+        self._period = _Period(
+            let, names, {}, None if first or not self._period else self._period.values
+        )
+        for name in let:
+            _check_name(name)
+            if name in names:
+                raise InputError(f'let: "{name}" is the period\'s own. Use another name.')
+            self._in_period(name)
+
+    def end_periods(self) -> None:
+        self._period = None
+
+    def _in_period(self, name: str) -> Any:
+        assert self._period is not None
+        return self._resolved(name, self._period.let, self._period.values, self._period.names)
+
+    def _previous(self, node: ast.Call, names: Mapping[str, Any]) -> Any:
+        args = [*node.args, *(keyword.value for keyword in node.keywords if keyword.arg == "first")]
+        if not (self._period and self._period.let):
+            raise InputError("previous reads a name of a scheduled flow's own let = { … }.")
+        if len(args) != 2 or not isinstance(name := getattr(args[0], "value", None), str):
+            raise InputError(f'{_shown(node)} does not fit previous("name", first).')
+        check_choice("the name in previous", name, self._period.let)
+        return (
+            self._visit(args[1], names)
+            if self._period.before is None
+            else self._period.before[name]
+        )
 
     def read(self, text: Any, names: Mapping[str, Any] | None = None) -> Any:
         """The value of an expression: a payoff, a number, a time, a name or a list of those."""
@@ -88,14 +138,19 @@ class Scope:
         return self._visit(self._trees[text], names or {})
 
     def _named(self, name: str) -> Any:
-        if name not in self._values:
+        return self._resolved(name, self._let, self._values, {})
+
+    def _resolved(
+        self, name: str, let: Mapping[str, Any], values: dict[str, Any], names: Mapping[str, Any]
+    ) -> Any:
+        if name not in values:
             if name in self._open:
                 raise InputError(f"{' → '.join([*self._open, name])} is a circular definition.")
             self._open.append(name)
             with located(f"let.{name}: " if len(self._open) < 4 else ""):
-                self._values[name] = self.read(self._let[name])
+                values[name] = self.read(let[name], names)
             self._open.pop()
-        return self._values[name]
+        return values[name]
 
     def _spend(self, operations: int, ahead: int = 0) -> None:
         self._operations += operations
@@ -119,6 +174,8 @@ class Scope:
                 return float(number)
             case ast.Name(id=name) if name in names:
                 return names[name]
+            case ast.Name(id=name) if self._period and name in self._period.let:
+                return self._in_period(name)
             case ast.Name(id=name) if name in self._let:
                 return self._named(name)
             case ast.Name(id=name):
@@ -152,6 +209,8 @@ class Scope:
                 return list(self._generate(node.elt, node.generators, names))
             case ast.Subscript():
                 return self._item(self._visit(node.value, names), node.slice, names)
+            case ast.Call(func=ast.Name(id="previous")):
+                return self._previous(node, names)
             case ast.Call(func=ast.Name(id=name)):
                 return self._call(name, node, names)
         raise _refusal(node, type(node))

@@ -3,8 +3,8 @@
 import contextlib
 import functools
 import itertools
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from mfhybrid.dates.schedules import accruals
@@ -25,6 +25,7 @@ class WrittenFlow:
     schedule: str | Sequence[Time] | None = None
     day_count: str = "ACT/365F"
     accrual: float | None = None  # of each period, in place of the day count's
+    let: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,8 @@ def _expand(flow: WrittenFlow, scope: Scope) -> Iterator[Flow]:
     if flow.schedule is None:
         if flow.pay is None:
             raise InputError("pay is missing. Give the payment time, or a schedule.")
+        if flow.let:
+            raise InputError("let in a flow needs a schedule. Otherwise use the trade's [let].")
         amount = scope.read(flow.amount)
         yield Flow(_pay(flow.pay, scope, {}), amount, None, _day_count(flow, scope))
         return
@@ -97,9 +100,11 @@ def _expand(flow: WrittenFlow, scope: Scope) -> Iterator[Flow]:
     )
     for (start, end), accrual in zip(periods, lengths, strict=True):
         names = {"start": start, "end": end, "accrual": accrual}
+        scope.next_period(flow.let, names, (start, end) == periods[0])
         pay = end if flow.pay is None else _pay(flow.pay, scope, names)
         amount = scope.read(flow.amount, names)
         yield Flow(pay, amount, (start, end), _day_count(flow, scope), accrual)
+    scope.end_periods()
 
 
 def _day_count(flow: WrittenFlow, scope: Scope) -> str | None:

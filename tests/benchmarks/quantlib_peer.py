@@ -10,6 +10,11 @@ SWAPTION_VOL, YEAR = 0.15, ql.Period(1, ql.Years)
 EXPIRIES = [q.TODAY + YEAR * n for n in range(1, 10)]
 
 
+# With these its state has our driver's variance, which grows as the flat caplet vol's does.
+_GROWN = np.exp(0.1 * np.arange(10))
+STATE_VOLS = (0.01 * np.sqrt(0.1 * np.diff(np.arange(10) * _GROWN) / np.diff(_GROWN))).tolist()
+
+
 def asian(paths):
     option = ql.DiscreteAveragingAsianOption(
         ql.Average.Arithmetic, 0.0, 0, [q.TODAY + day for day in w.DAYS], q.call(100), q.european(5)
@@ -47,8 +52,8 @@ def markov_functional():
     model = ql.MarkovFunctional(
         curve,
         0.05,
-        [],
-        [0.01],
+        EXPIRIES[:-1],
+        STATE_VOLS,
         vol,
         EXPIRIES,
         [YEAR * (9 - n) for n in range(9)],

@@ -44,7 +44,8 @@ def swaption():
         n for n in (16, 24, 32, 48, 64, 96, 128, 256, 512) if abs(peer(n) / converged - 1) < 1e-4
     )
     own, other = side_by_side([ours, partial(peer, points)], 8)
-    measured = f"{other / own:.1f}×: {ms(own)}; QuantLib {ms(other)}. The prices are {abs(ours() / converged - 1):.0e} apart."
+    gap = abs(ours() / converged - 1)
+    measured = f"{other / own:.1f}×: {ms(own)}; QuantLib {ms(other)}; the prices {gap:.0e} apart"
     return row(
         "10-year Bermudan swaption to 1 bp, with calibration", measured, "10×", other / own >= 10
     )

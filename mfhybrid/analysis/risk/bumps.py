@@ -7,13 +7,16 @@ from functools import partial
 
 import numpy as np
 
+from mfhybrid.dates.indices import tenor_label
+from mfhybrid.dates.times import Tenor
 from mfhybrid.engines.claim.claim import Claim
-from mfhybrid.engines.claim.observables import Growth, Observable, Rate, Spot
+from mfhybrid.engines.claim.observables import Chance, Gauge, Growth, Observable, Rate, Spot
 from mfhybrid.market import moves
 from mfhybrid.market.market import Market
 from mfhybrid.market.price_index import seasons
+from mfhybrid.market.rate_factors import slope_of
 from mfhybrid.market.smiles.flat import Black, Normal
-from mfhybrid.market.smiles.hull_white import HullWhite
+from mfhybrid.market.smiles.hull_white import Gaussian
 from mfhybrid.market.smiles.shifted import VolShift
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.graph.expression import Operand, as_expr, leaf, leaves_of, substitute
@@ -161,7 +164,7 @@ def other_bumps(claim: Claim, currencies: list[str], horizon: float) -> Iterator
             if isinstance(rate_smile, Black)
             else ("per bp of normal vol", 1e-4, 5e-5)
         )
-        unit = "per bp of Hull-White vol" if isinstance(rate_smile, HullWhite) else unit
+        unit = "per bp of Hull-White vol" if isinstance(rate_smile, Gaussian) else unit
         yield Bump(
             "rate_vega",
             currency,
@@ -171,7 +174,17 @@ def other_bumps(claim: Claim, currencies: list[str], horizon: float) -> Iterator
             step,
             partial(moves.move_rate_vol, market, currency),
         )
-    for pair in itertools.combinations([*names, *random], 2):
+    for name in claim.crosses:
+        yield Bump(
+            "vega",
+            name,
+            None,
+            "per vol point",
+            0.01,
+            1e-3,
+            partial(_move_vol, market, name, np.ones(1), np.ones(1)),
+        )
+    for pair in _pairs(claim):
         yield Bump(
             "correlation",
             "/".join(pair),
@@ -208,13 +221,24 @@ def other_bumps(claim: Claim, currencies: list[str], horizon: float) -> Iterator
         )
 
 
+def _pairs(claim: Claim) -> Iterator[tuple[str, str]]:
+    """A curve with a tenor correlation has that in place of one between its factors."""
+    factors = claim.factor_names if claim.observables else []
+    for a, b in itertools.combinations([*claim.quoted_names, *factors], 2):
+        own = claim.market.rates[a].tenor_correlation if b == slope_of(a) else None
+        short, long = (
+            (f"{a} {tenor_label(Tenor(12 * years))}" for years in own.years) if own else (a, b)
+        )
+        yield short, long
+
+
 def aged(claim: Claim, years: float) -> Claim:
     """The claim a little later, with the market unchanged by time to maturity."""
 
     def earlier(time: float) -> float:
         return round(time - years, 11) if time else 0.0
 
-    def moved(seen: Observable) -> Operand:
+    def moved(seen: Observable | Gauge | Chance) -> Operand:
         if isinstance(seen, Spot):
             level = leaf(Spot(seen.name, earlier(seen.time)))
             if prices := claim.assets[seen.name].prices:  # a print stays in its month
@@ -222,6 +246,8 @@ def aged(claim: Claim, years: float) -> Claim:
                 own, new = seasons(prices.source, prices.as_of, times).tolist()
                 return level * (own / new)
             return level
+        if isinstance(seen, Gauge | Chance):
+            return leaf(replace(seen, start=earlier(seen.start), time=earlier(seen.time)))
         if isinstance(seen, Rate):
             return leaf(replace(seen, times=tuple(map(earlier, seen.times))))
         accrued = (

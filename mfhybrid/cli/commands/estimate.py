@@ -31,6 +31,12 @@ def estimate(
     rate: Annotated[
         list[str] | None, Option(metavar="NAME", help="Another series that is a rate.")
     ] = None,
+    tenors: Annotated[
+        tuple[str, str] | None,
+        Option(
+            metavar="SHORT LONG", help="From a history of curves, these two rates' correlation."
+        ),
+    ] = None,
     unit: PerSeries = None,
     column: PerSeries = None,
     sheet: PerSeries = None,
@@ -44,12 +50,17 @@ def estimate(
 ) -> None:
     """Estimate vols, correlations and mean reversion from histories."""
     import mfhybrid as mf
-    from mfhybrid.calibration.history import estimate_history
+    from mfhybrid.calibration.history import estimate_history, tenor_correlation
     from mfhybrid.files.atomic import check_output, write_atomically
-    from mfhybrid.files.quotes.histories import read_series
+    from mfhybrid.files.quotes.histories import read_series, tenor_sources
     from mfhybrid.files.schema.market import FileSchema, Reading
     from mfhybrid.files.toml import validated
-    from mfhybrid.report.tables.history import correlation_toml, history_records, history_tables
+    from mfhybrid.report.tables.history import (
+        correlation_toml,
+        history_records,
+        history_tables,
+        tenor_toml,
+    )
 
     check_choice("--kind", kind, ("instantaneous", "spearman"))
     files: dict[str, dict[str, Any]] = {}
@@ -76,13 +87,18 @@ def estimate(
         Reading(Path("_"), None, [market] if market else []),
         mf.load_market(market) if market else None,
     )
-    read = [
-        read_series(name, reading.source(validated(FileSchema, keys)), loaded, rate or ())
-        for name, keys in files.items()
-    ]
+    sources = {name: reading.source(validated(FileSchema, keys)) for name, keys in files.items()}
+    curves = tenor_sources(sources, tenors) if tenors else {}
+    sources |= {name: long for name, (_, long) in curves.items()}
+    rates = [*(rate or ()), *curves]
+    read = [read_series(name, source, loaded, rates) for name, source in sources.items()]
     histories, notes = [one for one, _ in read], [note for _, said in read for note in said]
     found = estimate_history(histories, spacing, kind == "spearman")
-    table = correlation_toml(found, kind, nearest)
+    slopes = {
+        name: tenor_correlation([read_series(name, own, loaded, rates)[0] for own in pair], spacing)
+        for name, pair in curves.items()
+    }
+    table = correlation_toml(found, kind, nearest) + tenor_toml(slopes, tenors or ("", ""))
     if output:
         check_output(output, reading.files)
         write_atomically(output, table)
@@ -90,6 +106,7 @@ def estimate(
         print_json(
             history_records(found, histories)
             | {"notes": notes, "warnings": found.warnings, "toml": table}
+            | {"tenor_correlations": {name: own._asdict() for name, own in slopes.items()}}
         )
         return
     for shown in history_tables(found, histories):

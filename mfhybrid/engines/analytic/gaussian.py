@@ -155,12 +155,16 @@ class GaussianModel:
 
 
 def _outside(claim: Claim) -> str | None:
+    if claim.crosses:
+        return "a cross has a smile of its own"
     for asset in claim.assets.values():
         if not isinstance(asset.smile, Black):
             return f"{asset.quoted_name} has a smile, and the model is Black's"
     for currency in claim.random_rates:
         if currency != claim.currency:
             return f"the foreign {currency} rates are stochastic"
+        if claim.market.rates[currency].has_slope:
+            return f"the {currency} curve has two factors"
         if not isinstance(claim.market.rates[currency].smile, HullWhite):
             return f"the {currency} rate smile is not Hull-White's"
     return (

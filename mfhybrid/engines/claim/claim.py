@@ -3,17 +3,22 @@
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from mfhybrid.engines.claim.choices import Rights
-from mfhybrid.engines.claim.observables import Observable, Rate, Spot
+from mfhybrid.engines.claim.observables import Chance, Gauge, Observable, Rate, Spot
 from mfhybrid.errors import InputError, located
 from mfhybrid.market.assets import Asset
+from mfhybrid.market.crosses import Triangle, brownian_correlations, triangle
 from mfhybrid.market.market import Market
+from mfhybrid.market.rate_factors import RateFactor, rate_factors, slope_of
 from mfhybrid.market.rate_vol import RateVol, rate_vol
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.graph.expression import Expr, last_times, walk
 from mfhybrid.numerics.sharing import shared
-from mfhybrid.numerics.tolerances import SAME_TIME
+from mfhybrid.numerics.tolerances import ROUNDING, SAME_TIME
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,16 +45,28 @@ class Claim:
     rights: Rights | None = None
     probes: list[Observable] = field(default_factory=list)
     coterminals: list[Rate] = field(default_factory=list)
+    crosses: list[str] = field(default_factory=list)
+    reads_spots: bool = False  # the amounts hold a spot that moves with the market
     on_a_swap: bool = (
         False  # the amounts are linear in short rates, so those swaps decide the rights
     )
 
     @cached_property
-    def _observed(self) -> tuple[list[Observable], list[float]]:
-        observed, known = _observed(self.amounts)
+    def _observed(self) -> tuple[list[Observable], list[float], list[Gauge | Chance]]:
+        leaves, known = _observed(self.amounts)
+        observed = [seen for seen in leaves if not isinstance(seen, Gauge | Chance)]
         if self.rights:
             known = list(map(max, known, self.rights.not_before(len(known))))
-        return list(dict.fromkeys([*observed, *self.probes])) if self.probes else observed, known
+        return (
+            list(dict.fromkeys([*observed, *self.probes])) if self.probes else observed,
+            known,
+            [seen for seen in leaves if isinstance(seen, Gauge | Chance)],
+        )
+
+    @property
+    def bridged(self) -> list[Gauge | Chance]:
+        """What the extremes need, beside the levels on their dates."""
+        return self._observed[2]
 
     @property
     def horizon(self) -> float:
@@ -79,6 +96,7 @@ class Claim:
         observed = {o.name: market.assets[o.name] for o in self.observables if isinstance(o, Spot)}
         foreign = {o.currency for o in self.observables if not isinstance(o, Spot)}
         foreign |= {asset.currency for asset in observed.values()}
+        foreign |= {a.base for a in observed.values() if a.base and market.rates[a.base].smile}
         pairs = {p.name: p for c in sorted(foreign) for p in market.conversion(c, self.currency)}
         return pairs | dict(sorted(observed.items()))
 
@@ -94,6 +112,44 @@ class Claim:
         used |= {c for asset in self.assets.values() for c in (asset.currency, asset.base) if c}
         ordered = [self.currency, *sorted(used - {self.currency})]
         return [currency for currency in ordered if self.market.rates[currency].smile]
+
+    @cached_property
+    def factor_names(self) -> list[str]:
+        """Each of the random rates, followed by its slope if it has one."""
+        return [name for currency in self.random_rates for name in self.factors_of(currency)]
+
+    def factors_of(self, currency: str) -> list[str]:
+        return [currency, slope_of(currency)][: 1 + self.market.rates[currency].has_slope]
+
+    def rate_factors(self, horizon: float) -> dict[str, RateFactor]:
+        found: dict[str, RateFactor] = {}
+        for currency in self.random_rates:
+            rates, basis = self.market.rates[currency], self.bases.get(currency, 1.0)
+            with located(
+                f"{self.market.source}: rates.{currency}{'' if rates.has_slope else '.smile'}: "
+            ):
+                found |= _rate_factors(currency, rates, horizon, basis, self.horizon)
+        return found
+
+    @cached_property
+    def triangles(self) -> list[Triangle]:
+        found = []
+        for name in self.crosses if self.observables else ():
+            factors = self.rate_factors(self.horizon)
+            with located(f"{self.market.source}: cross.{name}.smile: "):
+                found.append(triangle(self.market, name, self.horizon, factors))
+        return found
+
+    def correlations(self, names: list[str], factors: dict[str, RateFactor], times: Array) -> Array:
+        """Of the noises at each time, or one matrix for all times if they do not vary."""
+        if not self.crosses and all(factor.mix is None for factor in factors.values()):
+            return self.market.correlations(names)[None]
+        found = brownian_correlations(self.market, names, factors, self.triangles, times)
+        if len(self.crosses) > 1 and np.linalg.eigvalsh(found).min() < -ROUNDING:
+            raise InputError(
+                f"{self.market.source}: the smiles of {' and '.join(self.crosses)} contradict each other."
+            )
+        return found
 
     @cached_property
     def on_many_dates(self) -> list[str]:
@@ -113,10 +169,6 @@ class Claim:
         with located(f"{self.market.source}: rates.{currency}.smile: "):
             return rate_vol(self.market.rates[currency], horizon, self.bases.get(currency, 1.0))
 
-    @property
-    def _chooses_today(self) -> bool:
-        return bool(self.rights and not self.rights.choices[0].time)
-
     def _read_from(self, market: Market) -> list[object]:
         return [
             *(market.rates[currency].curve for currency in self.curves_read),
@@ -127,7 +179,7 @@ class Claim:
 
     def on(self, market: Market) -> "Claim | None":
         """The same amounts on a moved market, unless they read something that has moved."""
-        if self._read_from(market) != self._read_from(self.market) or self._chooses_today:
+        if self._read_from(market) != self._read_from(self.market) or self.reads_spots:
             return None
         return replace(self, market=market)
 
@@ -153,15 +205,27 @@ class Claim:
             notes += [f"{currency}: {note}" for note in (smile.remarks() if smile else ())]
         for asset in self.assets.values():
             notes += asset.remarks(horizon)
-        if missing := market.missing_correlations([*self.assets, *self.random_rates]):
+        for own in self.triangles:
+            gap = max(abs(row["triangle_vol"] - row["quoted_vol"]) for row in own.smiles)
+            notes.append(
+                f"{own.name}: its at-the-money vols set the correlation of {' and '.join(own.legs)}, from"
+                f" {own.values.min():.2f} to {own.values.max():.2f} by date. Away from the money the"
+                f" triangle is up to {100 * gap:.2f} vol points from its smile."
+            )
+        if missing := market.missing_correlations(
+            [*self.assets, *self.factor_names], [own.legs for own in self.triangles]
+        ):
             listed = ", ".join(f"{a} and {b}" for a, b in missing[:6])
             more = f", and {len(missing) - 6} more pairs" if len(missing) > 6 else ""
             notes.append(f"no correlation is given for {listed}{more}, so it is 0.")
         return notes
 
 
+_rate_factors = shared(rate_factors)
+
+
 @shared
-def _observed(amounts: list[Expr]) -> tuple[list[Observable], list[float]]:
+def _observed(amounts: list[Expr]) -> tuple[list[Any], list[float]]:
     """The distinct observables in order of first use, and the last time of each amount's."""
     nodes = walk(amounts)
     latest = last_times(nodes, lambda seen: seen.time)

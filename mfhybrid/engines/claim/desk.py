@@ -20,6 +20,8 @@ class Desk:
         self.curves_read: dict[str, float] = {}  # by currency, the last time
         self.projections_read: list[str] = []
         self.forwards_read: list[str] = []
+        self.crosses: list[str] = []
+        self.reads_spots = False
         self.bases: dict[str, float] = {}
         self._routes: dict[str, list[Asset]] = {}
         self.conventions: dict[str, Convention] = {}

@@ -17,10 +17,10 @@ _MONTH = Tenor(months=1)
 
 
 def spot(desk: Desk, seen: Observation) -> Operand:
-    return _level(desk, seen.name, desk.years(seen.args[0]))
+    return level(desk, seen.name, desk.years(seen.args[0]))
 
 
-def _level(desk: Desk, name: str, time: float) -> Operand:
+def level(desk: Desk, name: str, time: float) -> Operand:
     if (asset := desk.market.assets.get(name)) is None:
         return _cross(desk, name, time)
     if time < 0:
@@ -33,7 +33,7 @@ def _level(desk: Desk, name: str, time: float) -> Operand:
     if asset.base and asset.name not in [pair.name for pair in desk.route(asset.base)]:
         on_route = bool(route) and route[-1].currency == asset.base
         if on_route or asset.inverted:
-            return 1 / _level(desk, name[3:] + name[:3], time)
+            return 1 / level(desk, name[3:] + name[:3], time)
         desk.note(
             f"{name} has its own driver and smile, so it is not tied to the other pairs of its"
             " triangle."
@@ -50,13 +50,17 @@ def _cross(desk: Desk, name: str, time: float) -> Operand:
             else suggestion(name, market.assets)
         )
         raise InputError(f'{market.source} has no underlying "{name}". {hint}')
-    if time < 0 and (level := desk.fixings.find(name, time)) is not None:
-        return level
+    if time < 0 and (fixed := desk.fixings.find(name, time)) is not None:
+        return fixed
     legs = market.conversion(name[:3], name[3:])
-    desk.note(
-        f"{name} is the product of {' and '.join(leg.name for leg in legs)}, which sets its smile."
-    )
-    return math.prod((_level(desk, leg.name, time) for leg in legs), start=as_expr(1.0))
+    product = f"{name} is the product of {' and '.join(leg.name for leg in legs)}"
+    if own := [
+        cross for cross in (name, name[3:] + name[:3]) if cross in market.cross and time > 0
+    ]:
+        desk.crosses += [cross for cross in own if cross not in desk.crosses]
+    elif time > 0:
+        desk.note(f"{product}, which sets its smile.")
+    return math.prod((level(desk, leg.name, time) for leg in legs), start=as_expr(1.0))
 
 
 def cpi_months(desk: Desk, seen: Observation) -> dict[dt.date, float]:
@@ -80,7 +84,7 @@ def _print(desk: Desk, name: str, month: dt.date) -> Operand:
     """A print may be dated on any day of its month. It comes out during the month after."""
     time, following = desk.years(month), _MONTH.after(month)
     if time > 0:
-        return _level(desk, name, time)
+        return level(desk, name, time)
     times, _ = desk.fixings.series(name)
     if len(inside := times[(times >= time) & (times < desk.years(following))]):
         if np.ptp(levels := desk.fixings.at(name, inside)):

@@ -72,4 +72,25 @@ class Growth:
         return self.start, self.time
 
 
+@dataclass(frozen=True)
+class Gauge:
+    """A function of an asset's level that moves as a standard Brownian motion from `start` to `time`,
+    or its `inverse`."""
+
+    name: str
+    start: float
+    time: float
+    inverse: bool = False
+
+
+@dataclass(frozen=True)
+class Chance:
+    """A standard normal that says how far an asset strays to one side between two dates."""
+
+    name: str
+    start: float
+    time: float
+    sign: int
+
+
 Observable = Spot | Rate | Bond | Growth

@@ -1,16 +1,17 @@
 """From a trade and a market to a claim."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from mfhybrid.dates.indices import overnight_of
 from mfhybrid.dates.schedules import MAX_DATES
-from mfhybrid.engines.claim import levels, overnight_rates, term_rates
+from mfhybrid.engines.claim import extremes, levels, overnight_rates, term_rates
+from mfhybrid.engines.claim.barriers import with_bridges
 from mfhybrid.engines.claim.choices import Rights
 from mfhybrid.engines.claim.claim import Claim, not_finite
 from mfhybrid.engines.claim.desk import Desk
+from mfhybrid.engines.claim.doubts import mixed_day_counts, one_factor_spreads
 from mfhybrid.engines.claim.rights import (
     coterminal_swaps,
     is_swap_like,
@@ -22,13 +23,14 @@ from mfhybrid.engines.claim.timing import check_order
 from mfhybrid.errors import InputError, located, suggestion
 from mfhybrid.market.curves import Curve
 from mfhybrid.market.market import Market
-from mfhybrid.numerics.graph.expression import Expr, Operand, as_expr, substitute, walk
-from mfhybrid.trades.flows import Flow
+from mfhybrid.numerics.graph.expression import Operand, as_expr, substitute
 from mfhybrid.trades.observations import Observation
 from mfhybrid.trades.trade import Trade
 
 _READERS: dict[str, Callable[[Desk, Observation], Operand]] = {
     "spot": levels.spot,
+    "highest": extremes.extreme,
+    "lowest": extremes.extreme,
     "cpi": levels.cpi,
     "bond": term_rates.bond,
     "rate": term_rates.rate,
@@ -62,6 +64,7 @@ def place(trade: Trade, market: Market, today: Market | None = None) -> Claim:
             not choice.time and choice.fee is not None
         ):  # to exercise now is to take the moved market
             (amounts[choice.fee],) = substitute([due[choice.fee]], partial(read, desk))
+    amounts = with_bridges(amounts, desk, rights.times if rights else [])
     times = [max(pay, 0.0) for pay in pays]
     if spread := funding_spread(trade, market):
         amounts = [a * d for a, d in zip(amounts, spread.discounts(times).tolist(), strict=True)]
@@ -71,12 +74,15 @@ def place(trade: Trade, market: Market, today: Market | None = None) -> Claim:
         times,
         amounts,
         notes=desk.notes + _paid(pays, len(list(trade.flows))),
-        warnings=_mixed_day_counts(flows, due, market),
+        warnings=mixed_day_counts(flows, due, market)
+        + one_factor_spreads(amounts, market, bool(rights)),
         curves_read=desk.curves_read,
         projections_read=desk.projections_read,
         forwards_read=desk.forwards_read,
         bases=desk.bases,
         funding=trade.funding,
+        crosses=desk.crosses,
+        reads_spots=desk.reads_spots or bool(rights and 0.0 in rights.times),
     )
     if rights and rights.choices:
         claim = with_states(replace(claim, rights=replace(rights, american=american)))
@@ -105,7 +111,13 @@ def read(desk: Desk, seen: Observation) -> Operand:
 
 
 def _is_today(desk: Desk, seen: Observation) -> bool:
-    return seen.function not in ("compounded", "overnight", "cpi") and not desk.years(seen.args[0])
+    return seen.function not in (
+        "compounded",
+        "overnight",
+        "cpi",
+        "highest",
+        "lowest",
+    ) and not desk.years(seen.args[0])
 
 
 def funding_spread(trade: Trade, market: Market) -> Curve | None:
@@ -129,26 +141,6 @@ def _paid(pays: list[float], flows: int) -> list[str]:
     if max(pays) < 0:
         return ["the trade is wholly in the past, so it is worth 0."]
     return [f"{paid} of {flows} flows are already paid, and count as 0."] if paid else []
-
-
-def _mixed_day_counts(flows: Sequence[Flow], due: list[Expr], market: Market) -> list[str]:
-    amounts = [a for flow, a in zip(flows, due, strict=True) if flow.day_count == "ACT/360"]
-    observed = (node.data for node in walk(amounts) if node.op == "leaf")
-    warnings = []
-    for function, currency in dict.fromkeys(seen[:2] for seen in observed):
-        if function in ("rate", "compounded"):
-            index = rule.name if (rule := overnight_of(currency, market.stated)) else "NAME"
-            term = "EURIBOR 3M" if currency == "EUR" else f"TERM {index} 3M"
-            form = (
-                f'fixing("{term}", date)'
-                if function == "rate"
-                else f'overnight("{index}", start, end)'
-            )
-            warnings.append(
-                f'an ACT/360 flow uses {function}("{currency}", …), which is an ACT/365F rate, so'
-                f" its interest is 1.4% too high. Write {form}."
-            )
-    return warnings
 
 
 def _check_size_and_constants(claim: Claim) -> None:

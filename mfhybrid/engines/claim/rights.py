@@ -12,7 +12,7 @@ from mfhybrid.dates.times import Tenor, day_of
 from mfhybrid.engines.claim.choices import Choice, Rights
 from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.claim.desk import Desk
-from mfhybrid.engines.claim.observables import Bond, Observable, Rate, Spot
+from mfhybrid.engines.claim.observables import Bond, Growth, Observable, Rate, Spot
 from mfhybrid.engines.claim.timing import last_observed
 from mfhybrid.errors import InputError, UnsupportedError, located
 from mfhybrid.market.indices import Legs
@@ -106,11 +106,19 @@ def with_states(claim: Claim) -> Claim:
     """The claim with the market's state observed at each choice, for the side that chooses."""
     assert claim.rights is not None
     names = list(dict.fromkeys(o.name for o in claim.observables if isinstance(o, Spot)))
-    probes: list[Observable] = []
+    probes, dates = list[Observable](), {*claim.dates, *claim.pays}
     for time in filter(None, claim.rights.times):
         probes += [Spot(name, time) for name in names]
         probes += [Bond(currency, time, max(claim.pays)) for currency in claim.random_rates]
-    return replace(claim, probes=probes)
+        if later := sorted(t for t in dates if t > time):  # two factors need a near and a far bond
+            near = next((t for t in later if t > time + 0.2), later[0])
+            probes += [
+                Bond(c, time, t)
+                for c in claim.random_rates
+                if len(claim.factors_of(c)) > 1
+                for t in (near, later[-1])
+            ]
+    return replace(claim, probes=list(dict.fromkeys(probes)))
 
 
 def coterminal_swaps(trade: Trade, claim: Claim, desk: Desk) -> list[Rate]:
@@ -156,7 +164,7 @@ def is_swap_like(claim: Claim) -> bool:
         node.op in ("const", "add", "sub", "mul", "div", "log")
         or (
             node.op == "leaf"
-            and not isinstance(seen := node.data, Spot)
+            and isinstance(seen := node.data, Rate | Bond | Growth)
             and seen.currency == claim.currency
             and (len(seen.times) == 2)
         )

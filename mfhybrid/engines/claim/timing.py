@@ -20,7 +20,7 @@ def known_at(desk: Desk, seen: Observation) -> float:
             return overnight_rates.known_at(desk, seen)
         if seen.function == "cpi":
             return desk.years(max(levels.cpi_months(desk, seen)))
-    return desk.years(seen.args[1 if seen.function == "compounded" else 0])
+    return desk.years(seen.args[1 if seen.function in ("compounded", "highest", "lowest") else 0])
 
 
 def last_observed(desk: Desk, amounts: list[Expr]) -> list[tuple[float, Observation | None]]:

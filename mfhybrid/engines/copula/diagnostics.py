@@ -11,6 +11,7 @@ from mfhybrid.engines.copula.bass.checks import diagnose_path
 from mfhybrid.engines.copula.model import CopulaModel
 from mfhybrid.engines.copula.rates.calibrated_rates import observed_rates
 from mfhybrid.engines.copula.rates.numeraire import Numeraire
+from mfhybrid.engines.copula.rates.two_factors import TwoFactors
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.numerics.quadrature.normal import MASSES, POINTS
 from mfhybrid.numerics.tables.table import Table
@@ -39,21 +40,31 @@ def _rates(model: CopulaModel, numeraire: Numeraire) -> dict[str, Any]:
         {
             "time": r.time,
             "tenor": r.times[-1] - r.time,
-            "calibrated": r in calibrated,
+            "calibrated": r in calibrated
+            or (isinstance(numeraire, TwoFactors) and not numeraire.from_bonds),
             "vol_miss_bp": rate_miss(numeraire, r),
         }
         for r in spread_over(rates)
     ]
     found = {"bond_miss": numeraire.curve_miss, "dates": dates}
+    found |= {"bond_gap_bp": gap} if (gap := bond_gap(model, numeraire)) else {}
     if numeraire.currency == model.claim.currency and (misses := rights_misses(model)):
         return found | misses
     return found
 
 
+def bond_gap(model: CopulaModel, numeraire: Numeraire) -> float:
+    """In bp, the most that an observed rate with a map of its own stands from its bonds."""
+    if not isinstance(numeraire, TwoFactors) or numeraire.from_bonds:
+        return 0.0
+    rates = spread_over(observed_rates(model.claim, numeraire.currency), 6)
+    return 1e4 * max(map(numeraire.gap_to_bonds, rates), default=0.0)
+
+
 def rights_misses(model: CopulaModel) -> dict[str, float]:
     """The worst normal-vol bp of the rights' coterminal swaptions, and of the coupons' own options."""
     claim, numeraire = model.claim, model.numeraires.get(model.claim.currency)
-    if not (numeraire and numeraire.calibrated and claim.coterminals):
+    if not (numeraire and numeraire.last and claim.coterminals):
         return {}
     groups = {
         "coterminal_miss_bp": claim.coterminals,

@@ -11,8 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from mfhybrid.engines.claim.claim import Claim
-from mfhybrid.engines.claim.observables import Growth
+from mfhybrid.engines.claim.observables import Chance, Growth
+from mfhybrid.engines.copula.rate_states import RateStates
 from mfhybrid.engines.copula.timeline import Timeline
+from mfhybrid.errors import UnsupportedError
+from mfhybrid.market.rate_factors import RateFactor
 from mfhybrid.market.rate_vol import RateVol
 from mfhybrid.market.swaps import decay
 from mfhybrid.numerics.arrays import Array
@@ -35,18 +38,20 @@ class Innovation:
     deviation: float
     noises: Array
 
-    def covariance(self, state: int) -> float:
-        return float(self.noises[self.state, state]) / self.deviation
+    @property
+    def covariances(self) -> Array:
+        """With what each state adds."""
+        return self.noises[self.state] / self.deviation
 
 
 @dataclass(frozen=True, eq=False)
 class Drivers:
-    """A chain whose states are the rates, then the assets, then the integrals of some rates."""
+    """A chain whose states are the rates, then the assets, the integrals of some rates, and chances."""
 
     names: list[str]
     drift: Array
     chain: GaussianChain
-    rate_vols: dict[str, RateVol]
+    factors: dict[str, RateFactor]
     floored: dict[str, float]  # the time from which an asset's own vol is floored
 
     @cached_property
@@ -58,13 +63,39 @@ class Drivers:
         """By step and state."""
         return np.asarray(np.sqrt(np.einsum("jkk->jk", self.chain.covariances)))
 
+    @cached_property
+    def rate_rows(self) -> dict[str, list[int]]:
+        """By currency, the states of its factors."""
+        rows: dict[str, list[int]] = {}
+        for k, factor in enumerate(self.factors.values()):
+            rows.setdefault(factor.currency, []).append(k)
+        return rows
+
+    @cached_property
+    def rate_states(self) -> dict[str, RateStates]:
+        chain = self.chain
+        return {
+            currency: RateStates(
+                chain.times, -self.drift.diagonal()[rows], chain.covariances[:, rows][:, :, rows]
+            )
+            for currency, rows in self.rate_rows.items()
+        }
+
+    def along(self, currency: str, step: int, direction: Array) -> Variable:
+        return tuple(
+            (step, k, c) for k, c in zip(self.rate_rows[currency], direction.tolist(), strict=True)
+        )
+
     def score(self, name: str, step: int) -> Variable:
+        """A currency's is that of its numeraire."""
+        if name in self.rate_rows:
+            return self.along(name, step, self.rate_states[name].directions[step])
         k = self.index[name]
         return ((step, k, 1 / float(self.deviations[step, k])),)
 
     def importance(self, times: Array) -> Array:
         """By step and state, the weight in the order of the normals. An integral adds little."""
-        return np.outer(times**0.5, [0.05 if name.startswith("∫") else 1.0 for name in self.names])
+        return np.outer(times**0.5, [0.05 if name[0] in "∫?" else 1.0 for name in self.names])
 
     def between(self, early: int, late: int) -> tuple[Array, Array]:
         """The states' transition from one step to a later one, and the covariance of their noise."""
@@ -95,40 +126,95 @@ def integral_of(currency: str) -> str:
     return f"∫{currency}"
 
 
+def chance_of(seen: Chance) -> str:
+    return f"?{seen.name}{seen.sign}"
+
+
 def gaussian_drivers(claim: Claim, timeline: Timeline) -> Drivers:
     """Under copula or rank correlations there is no carry, and the drivers start out comonotone."""
-    rates, times = claim.random_rates, timeline.times
+    times, horizon = timeline.times, claim.horizon
+    factors = claim.rate_factors(float(times[-1]))
     growths = sorted({o.currency for o in claim.observables if isinstance(o, Growth)})
-    names, driven = [*rates, *claim.assets, *map(integral_of, growths)], [*rates, *claim.assets]
-    instantaneous = claim.market.correlation.kind == "instantaneous"
-    drift, correlation = _drift(claim, names, growths, instantaneous), np.zeros((len(names),) * 2)
-    correlation[: len(driven), : len(driven)] = (
-        claim.market.correlations(driven) if instantaneous else 1.0
-    )
-    vols = {currency: claim.rate_vol(currency, float(times[-1])) for currency in rates}
-    horizon = claim.horizon
+    names = [*factors, *claim.assets, *map(integral_of, growths)]
+    drift = _drift(claim, names, factors)
     variances = [asset.atm_variances(horizon) for asset in claim.assets.values()]
-    grid, targets, floors = _targets(times, drift, list(vols.values()), variances)
+    grid, targets, floors = _targets(
+        claim, times, drift, [f.vol for f in factors.values()], variances
+    )
+    correlations = _correlations(claim, factors, (grid[1:] + grid[:-1]) / 2, len(growths))
     covariances, floored_from = _integrate(
-        grid, times, drift, correlation, targets, floors, len(rates), len(driven)
+        grid, times, drift, correlations, targets, floors, len(factors), len(names) - len(growths)
     )
     floored = {
         name: float(time)
         for name, time, (_, w) in zip(
-            claim.assets, floored_from[len(rates) :], variances, strict=False
+            claim.assets, floored_from[len(factors) :], variances, strict=False
         )
         if time < horizon and w[-1] > 0
     }
-    return Drivers(names, drift, _chain(times, drift, covariances, len(rates)), vols, floored)
+    drivers = Drivers(
+        names, drift, _chain(times, drift, covariances, len(factors)), factors, floored
+    )
+    return _with_chances(
+        drivers, sorted({chance_of(o) for o in claim.bridged if isinstance(o, Chance)})
+    )
+
+
+def is_instantaneous(claim: Claim) -> bool:
+    """Whether the market's correlations are those of the noises. One curve alone needs none."""
+    if claim.market.correlation.kind == "instantaneous":
+        return True
+    if not (claim.crosses or claim.factor_names != claim.random_rates):
+        return False
+    if claim.assets or len(claim.random_rates) > 1:
+        raise UnsupportedError(
+            "a second rate factor, or a cross with its own smile, needs"
+            ' kind = "instantaneous" in [correlation].'
+        )
+    return True
+
+
+def _correlations(
+    claim: Claim, factors: dict[str, RateFactor], times: Array, integrals: int
+) -> Array:
+    driven = [*factors, *claim.assets]
+    found = (
+        claim.correlations(driven, factors, times)
+        if is_instantaneous(claim)
+        else np.ones((1, len(driven), len(driven)))
+    )
+    return np.pad(found, ((0, 0), (0, integrals), (0, integrals))) if integrals else found
+
+
+def _with_chances(drivers: Drivers, chances: list[str]) -> Drivers:
+    """Each is a state that keeps nothing, and is drawn afresh on every step."""
+    if not chances:
+        return drivers
+    chain, more = drivers.chain, (0, len(chances))
+    moves, noises = (np.pad(m, ((0, 0), more, more)) for m in (chain.transitions, chain.noises))
+    noises[:, -len(chances) :, -len(chances) :] = np.eye(len(chances))
+    names, drift = [*drivers.names, *chances], np.pad(drivers.drift, more)
+    return replace(
+        drivers, names=names, drift=drift, chain=GaussianChain(chain.times, moves, noises)
+    )
 
 
 def _targets(
-    times: Array, drift: Array, vols: list[RateVol], variances: list[tuple[Array, Array]]
+    claim: Claim,
+    times: Array,
+    drift: Array,
+    vols: list[RateVol],
+    variances: list[tuple[Array, Array]],
 ) -> tuple[Array, Array, Array]:
     """A grid to integrate on, each driver's target on each of its steps, and its least variance."""
     longest = 0.05 / max(1.0, 3 * np.abs(drift.diagonal()).max())
     knots = np.concatenate(
-        [np.arange(0, times[-1], longest), *(v.ends for v in vols), *(t for t, _ in variances)]
+        [
+            np.arange(0, times[-1], longest),
+            *(v.ends for v in vols),
+            *(own.ends for own in claim.triangles),
+            *(t for t, _ in variances),
+        ]
     )
     grid = np.union1d(times, np.round(knots[knots < times[-1]], 11))
     middles = (grid[1:] + grid[:-1]) / 2
@@ -147,18 +233,17 @@ def _chain(times: Array, drift: Array, covariances: Array, rates: int) -> Gaussi
     return GaussianChain(times, moves, covariances - moves @ before @ moves.transpose(0, 2, 1))
 
 
-def _drift(claim: Claim, names: list[str], growths: list[str], carry: bool) -> Array:
+def _drift(claim: Claim, names: list[str], factors: dict[str, RateFactor]) -> Array:
     """A in dy = A y dt + σ dW."""
-    drift, index = np.zeros((len(names), len(names))), names.index
-    for currency in claim.random_rates:
-        drift[index(currency), index(currency)] = -claim.market.rates[currency].mean_reversion
-    for name, asset in claim.assets.items():
-        drift[index(name), index(name)] = -asset.mean_reversion
-        for leg, sign in ((asset.currency, 1.0), (asset.base, -1.0)):
-            if carry and asset.storable and leg in claim.random_rates:
-                drift[index(name), index(leg)] = sign
-    for currency in growths:
-        drift[index(integral_of(currency)), index(currency)] = 1.0
+    drift, carry = np.zeros((len(names), len(names))), is_instantaneous(claim)
+    for row, asset in enumerate(claim.assets.values(), len(factors)):
+        drift[row, row] = -asset.mean_reversion
+        for k, factor in enumerate(factors.values() if carry and asset.storable else ()):
+            drift[row, k] = (factor.currency == asset.currency) - (factor.currency == asset.base)
+    for k, factor in enumerate(factors.values()):
+        drift[k, k] = -factor.reversion
+        if integral_of(factor.currency) in names:
+            drift[names.index(integral_of(factor.currency)), k] = 1.0
     return drift
 
 
@@ -174,7 +259,7 @@ def _integrate(
     grid: Array,
     times: Array,
     drift: Array,
-    correlation: Array,
+    correlations: Array,
     targets: Array,
     floors: Array,
     rates: int,
@@ -194,7 +279,7 @@ def _integrate(
     )
     sigma, stored = np.zeros(n), 0
     for s in range(len(grid) - 1):
-        h = grid[s + 1] - grid[s]
+        h, correlation = grid[s + 1] - grid[s], correlations[min(s, len(correlations) - 1)]
         for stage in range(4):
             for i in range(n):
                 for j in range(n):

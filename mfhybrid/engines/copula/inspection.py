@@ -1,6 +1,7 @@
 """A look inside the model: samples of any payoff, and its laws beside the market's."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from mfhybrid.engines.copula.integration import Integrand
 from mfhybrid.engines.copula.model import CopulaModel
@@ -30,7 +31,7 @@ def laws(model: CopulaModel, name: str) -> dict[float, tuple[Marginal, Marginal,
         for step, move in path.moves.items():
             found[times[step]] = (
                 path.smiles[step],
-                Marginal(path.smiles[step].forward, move.step.law),
+                replace(path.smiles[step], table=move.step.law),
                 None,
             )
     return found

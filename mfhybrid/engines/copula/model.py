@@ -11,8 +11,10 @@ from mfhybrid.engines.copula.assets.maps import (
     calibrate_assets,
 )
 from mfhybrid.engines.copula.assets.terminal_correlation import correlated_fit
-from mfhybrid.engines.copula.bass.dates import AssetDates, asset_dates
-from mfhybrid.engines.copula.bass.paths import BassPath, bass_paths
+from mfhybrid.engines.copula.bass.dates import asset_dates
+from mfhybrid.engines.copula.bass.measures import Measures
+from mfhybrid.engines.copula.bass.moves import BassPath
+from mfhybrid.engines.copula.bass.paths import bass_paths
 from mfhybrid.engines.copula.drivers import Drivers, gaussian_drivers
 from mfhybrid.engines.copula.rates.calibration import calibrate_numeraires
 from mfhybrid.engines.copula.rates.numeraire import Numeraire
@@ -27,7 +29,7 @@ class CopulaModel:
     numeraires: dict[str, Numeraire]
     assets: AssetMaps
     paths: dict[str, BassPath]
-    dates: AssetDates
+    measures: Measures
     reach: float = 1.0  # the share of terminal correlations that the scores attain
 
 
@@ -42,5 +44,6 @@ def build(claim: Claim, miss: RatioMiss | None, method: type[Numeraire], bass: b
     numeraires = calibrate_numeraires(claim, timeline, drivers, method)
     fit = partial(calibrate_assets, claim, dates.mapped, numeraires.get(claim.currency), miss)
     drivers, assets, reach = correlated_fit(claim, timeline, drivers, fit)
-    paths = bass_paths(claim, drivers, assets, dates.stepped)
-    return CopulaModel(claim, timeline, drivers, numeraires, assets, paths, dates, reach)
+    measures = Measures(claim, drivers, assets, numeraires, dates.carried)
+    paths = bass_paths(measures, dates)
+    return CopulaModel(claim, timeline, drivers, numeraires, assets, paths, measures, reach)

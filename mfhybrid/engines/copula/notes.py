@@ -3,7 +3,7 @@
 import numpy as np
 
 from mfhybrid.engines.copula.bass.checks import drift_of, repair_of
-from mfhybrid.engines.copula.diagnostics import rate_miss
+from mfhybrid.engines.copula.diagnostics import bond_gap, rate_miss
 from mfhybrid.engines.copula.model import CopulaModel
 from mfhybrid.engines.copula.rates.calibrated_rates import observed_rates
 from mfhybrid.engines.copula.rates.numeraire import Numeraire
@@ -32,49 +32,21 @@ def remarks(model: CopulaModel) -> Remarks:
     for numeraire in model.numeraires.values():
         _on_numeraire(numeraire, found)
         _on_second_rates(model, numeraire, found)
+        if gap := bond_gap(model, numeraire):
+            found.notes.append(
+                f"{numeraire.currency}: each observed rate has its own smile. It stands up to {gap:.1f} bp"
+                " (root mean square) from the rate that the model's bonds imply."
+            )
     return found
 
 
 def _on_drivers(model: CopulaModel, found: Remarks) -> None:
     drivers, claim = model.drivers, model.claim
-    found.notes += [f"{c}: {note}" for c, vol in drivers.rate_vols.items() for note in vol.notes]
-    for name, time in drivers.floored.items():
-        where = f"{claim.assets[name].quoted_name}: from time {time:.3g}"
-        if drivers.drift[drivers.index[name], : len(drivers.rate_vols)].any():
-            found.warnings.append(
-                f"{where} rates alone add more variance than the smile allows, so its own vol is"
-                " floored. Vanillas still reprice; correlations are approximate."
-            )
-        else:
-            found.notes.append(
-                f"{where} the at-the-money variance falls faster than its mean reversion allows,"
-                " so its own vol is floored."
-            )
-    if model.reach < _REACHED:
-        found.warnings.append(
-            f"on these dates the scores reach only {model.reach:.2%} of the market's correlations."
-        )
-    kind = claim.market.correlation.kind
-    if model.paths and kind != "instantaneous" and len(claim.assets) + len(claim.random_rates) > 1:
-        found.warnings.append(
-            f'under martingale dynamics the "{kind}" correlations hold for the drivers, and only'
-            ' roughly for the levels. Use kind = "instantaneous", or dynamics = "corrected".'
-        )
-
-
-def _on_maps(model: CopulaModel, found: Remarks) -> None:
-    assets = model.claim.assets
-    for name, maps in model.assets.maps.items():
-        path = model.paths.get(name)
-        smiles = path.smiles.values() if path else (own.smile for own in maps.values())
-        found.notes += [f"{assets[name].quoted_name}: {n}" for smile in smiles for n in smile.notes]
-    found.notes += [
-        f"{name}: its dynamics are the corrected ones, not Bass maps: {reason}."
-        for name, reason in model.dates.unstepped.items()
-    ]
-    found.notes += [
+    for factor in drivers.factors.values():
+        found.notes += [f"{factor.currency}: {note}" for note in factor.vol.notes]
+    found.warnings += [
         f"{assets[name].quoted_name}: no martingale correction is made for a normal smile, or"
-        " under stochastic rates of an FX pair's base currency."
+        " under stochastic rates of an FX pair's base currency. Martingale dynamics take both."
         for name in model.assets.uncorrected
     ]
     found.warnings += [
@@ -146,7 +118,7 @@ def _on_second_rates(model: CopulaModel, numeraire: Numeraire, found: Remarks) -
         found.notes.append(
             f"{numeraire.currency}: the model is calibrated to the coterminal swaptions of the right."
         )
-    elif known and second:
+    elif known and second and not numeraire.rates.has_slope:
         misses = {rate: rate_miss(numeraire, rate) for rate in spread_over(second, 8)}
         rate = max(misses, key=misses.__getitem__)
         (found.warnings if misses[rate] > _SECOND_RATE_REPRICED else found.notes).append(

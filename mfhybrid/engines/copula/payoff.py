@@ -1,20 +1,28 @@
 """A claim's discounted amounts as functions of Gaussian variables, through the model's tables."""
 
 import math
+import operator
+from collections.abc import Callable
 
 import numpy as np
 
-from mfhybrid.engines.claim.observables import Bond, Growth, Observable, Rate, Spot
-from mfhybrid.engines.copula.assets.convexity import natural_density
-from mfhybrid.engines.copula.drivers import integral_of
+from mfhybrid.engines.claim.extremes import gauge
+from mfhybrid.engines.claim.observables import Bond, Chance, Gauge, Growth, Observable, Spot
+from mfhybrid.engines.copula.bass.measures import merged
+from mfhybrid.engines.copula.drivers import chance_of, integral_of
 from mfhybrid.engines.copula.model import CopulaModel
+from mfhybrid.engines.copula.rates.calibrated_rates import rate_on
+from mfhybrid.engines.copula.rates.numeraire import Part
 from mfhybrid.market.swaps import decay
-from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.graph.expression import Expr, Operand, apply, leaf, substitute
+from mfhybrid.numerics.graph.expression import Expr, Operand, apply, function, leaf, substitute
 from mfhybrid.numerics.quadrature.hermite import log_smoothed
-from mfhybrid.numerics.quadrature.normal import MASSES, POINTS, reweighted_scores
+from mfhybrid.numerics.quadrature.normal import MASSES, POINTS
 from mfhybrid.numerics.random.gaussian_chain import Variable
 from mfhybrid.numerics.tables.table import Table
+from mfhybrid.numerics.tolerances import TINY
+from mfhybrid.trades import functions
+
+_NO_VARIANCE = 1e-40  # stands for none, so that rates without vol still have a score
 
 
 def discounted_amounts(model: CopulaModel) -> list[Expr]:
@@ -36,44 +44,82 @@ def deflator(model: CopulaModel, known: float, pay: float) -> Operand:
         return curve.discount(pay)
     last = np.log(curve.discount(float(model.timeline.times[-1])))
     logs = numeraire.bond(step[known], step[pay]).values + last
-    return apply("exp", _rate_function(model, claim.currency, step[known], logs))
+    ahead = numeraire.states.ahead(step[known], step[pay])
+    return apply("exp", _of_rates(model, claim.currency, step[known], [Part(logs, ahead)]))
 
 
-def level(model: CopulaModel, seen: Observable) -> Operand:
+def level(model: CopulaModel, seen: Observable | Gauge | Chance) -> Operand:
     step = model.timeline.step[seen.time]
-    if isinstance(seen, Spot) and (path := model.paths.get(seen.name)):
-        return apply("exp", path.logs[step])
     if isinstance(seen, Spot):
-        found = model.assets.maps[seen.name][step]
-        score, forward = leaf(model.drivers.score(seen.name, step)), found.smile.forward
-        if found.smile.log:
-            return apply("exp", apply("lookup", score, data=found.table.moved(math.log(forward))))
-        return apply("lookup", score, data=found.table.moved(forward))
+        return _spot(model, seen.name, step)
+    if isinstance(seen, Gauge):
+        return function(_gauge(model, seen))
+    if isinstance(seen, Chance):
+        return leaf(model.drivers.score(chance_of(seen), step))
     numeraire = model.numeraires[seen.currency]
-    if isinstance(seen, Rate):
-        return _rate_function(model, seen.currency, step, numeraire.rate(seen))
     if isinstance(seen, Bond):
-        logs = (
-            numeraire.bond(step, model.timeline.step[seen.maturity]).values
-            - numeraire.deflator(step).values
-        )
-        return apply("exp", _rate_function(model, seen.currency, step, logs))
-    return _growth(model, seen)
+        parts = numeraire.log_bond(step, model.timeline.step[seen.maturity])
+        return apply("exp", _of_rates(model, seen.currency, step, parts))
+    if isinstance(seen, Growth):
+        return _growth(model, seen)
+    if numeraire.from_bonds:
+        bonds = [level(model, Bond(seen.currency, seen.time, time)) for time in seen.times[1:]]
+        return seen.spread + (1 - bonds[-1]) / sum(map(operator.mul, seen.accruals, bonds))
+    return _of_rates(
+        model, seen.currency, step, [Part(numeraire.rate(seen), numeraire.direction(seen))]
+    )
 
 
-def _rate_function(model: CopulaModel, currency: str, step: int, values: Array) -> Expr:
-    """A function of a currency's rate score, given on the grid of its own numeraire's measure."""
-    score, table = model.drivers.score(currency, step), Table(values)
-    if currency != model.claim.currency:
-        # Both scores have a known law in the foreign forward measure: match their quantiles.
-        weights = model.assets.weights(currency, step)
-        correlation = model.drivers.chain.covariance(
-            [score, *(model.drivers.score(name, step) for name in weights)]
+def _spot(model: CopulaModel, name: str, step: int) -> Expr:
+    if path := model.paths.get(name):
+        return path.level(step)
+    found, asset, own = (
+        model.assets.maps[name][step],
+        model.claim.assets[name],
+        model.drivers.score(name, step),
+    )
+    carried = not asset.storable and asset.currency in model.measures.carried
+    score, forward = (
+        model.measures.score(asset.currency, own) if carried else leaf(own),
+        found.smile.forward,
+    )
+    if found.smile.log:
+        return apply("exp", apply("lookup", score, data=found.table.moved(math.log(forward))))
+    return apply("lookup", score, data=found.table.moved(forward))
+
+
+def _gauge(model: CopulaModel, seen: Gauge) -> Callable[[Expr], Expr]:
+    """A level is a map of its driver, or of a Bass step's Brownian motion."""
+    steps, drivers, path = model.timeline.step, model.drivers, model.paths.get(seen.name)
+    early, late, k = steps.get(seen.start, -1), steps[seen.time], drivers.index[seen.name]
+    deviation = max(float(drivers.between(early, late)[1][k, k]), TINY) ** 0.5
+    if path and late in path.moves:
+        smile, centre = (
+            path.smiles[late],
+            (path.centre(late) + path.centre(max(early, min(path.smiles)))) / 2,
         )
-        natural = reweighted_scores(natural_density(list(weights.values()), correlation))
-        own = Table(reweighted_scores(model.numeraires[currency].deflator(step))).inverse(natural)
-        table = Table(table(own))
-    return apply("lookup", leaf(score), data=table)
+        there, back = (
+            path.moves[late].inverse.moved(right=centre),
+            path.moves[late].step.early.moved(centre),
+        )
+        unit = drivers.innovation(
+            seen.name, max(step for step in path.smiles if step < late), late
+        ).deviation
+    else:
+        found = model.assets.maps[seen.name][late]
+        smile, unit = found.smile, float(drivers.deviations[late, k])
+        back = found.table.moved(math.log(smile.forward) if smile.log else smile.forward)
+        there = back.inverted(-5.0, 5.0)
+    return gauge(there, back, unit / deviation, smile.shift if smile.log else None, seen.inverse)
+
+
+def _of_rates(model: CopulaModel, currency: str, step: int, parts: list[Part]) -> Expr:
+    return functions.sum(
+        apply(
+            "lookup", model.measures.along(currency, step, part.direction), data=Table(part.values)
+        )
+        for part in merged(parts)
+    )
 
 
 def _growth(model: CopulaModel, seen: Growth) -> Expr:
@@ -83,24 +129,19 @@ def _growth(model: CopulaModel, seen: Growth) -> Expr:
     integral = drivers.index[integral_of(currency)]
     noise: Variable = ((end, integral, 1.0),)
     if start is not None:
-        carried = float(decay(numeraire.rates.mean_reversion, seen.time - seen.start))
-        noise += ((start, integral, -1.0), (start, drivers.index[currency], -carried))
-    weights = model.assets.weights(currency, end)
-    variance, *shifts = drivers.chain.covariance(
-        [noise, *(drivers.score(name, end) for name in weights)]
-    )[0]
-    deviation = max(variance, 1e-40) ** 0.5
-    exponent = deviation * leaf(tuple((j, k, c / deviation) for j, k, c in noise)) - variance / 2
-    exact = start is not None and currency == model.claim.currency
-    if not exact:
-        for table, shift in zip(weights.values(), shifts, strict=True):
-            exponent -= np.log(
-                (np.exp(table(POINTS + shift)) @ MASSES) / (np.exp(table(POINTS)) @ MASSES)
-            )
+        carried = np.array([decay(k, seen.time - seen.start) for k in numeraire.states.reversions])
+        noise += ((start, integral, -1.0), *drivers.along(currency, start, -carried))
+    variance, shift = drivers.chain.covariance([noise, drivers.score(currency, end)])[0]
+    deviation, deflator = max(variance, _NO_VARIANCE) ** 0.5, numeraire.deflator(end)
+    score = model.measures.score(currency, tuple((j, k, c / deviation) for j, k, c in noise))
+    exponent = deviation * score - variance / 2
     if start is None:
-        return apply("exp", exponent) / numeraire.rates.curve.discount(seen.time)
-    logs = numeraire.deflator(start).values - numeraire.bond(start, end).values
-    if exact and weights:
-        deflator, correlation = numeraire.deflator(end), numeraire.correlation(start, end)
-        logs += log_smoothed(deflator, correlation) - log_smoothed(deflator, correlation, shifts[0])
-    return apply("exp", exponent + _rate_function(model, currency, start, logs))
+        tilt = (np.exp(deflator(POINTS + shift)) @ MASSES) / (np.exp(deflator(POINTS)) @ MASSES)
+        return apply("exp", exponent) / float(tilt * numeraire.rates.curve.discount(seen.time))
+    parts, kept = (
+        numeraire.log_growth(rate_on(model.claim, currency, seen.times)),
+        numeraire.correlation(start, end),
+    )
+    tilts = log_smoothed(deflator, kept) - log_smoothed(deflator, kept, shift)
+    parts.append(Part(tilts, numeraire.states.ahead(start, end)))
+    return apply("exp", exponent + _of_rates(model, currency, start, parts))

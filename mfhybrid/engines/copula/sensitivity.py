@@ -6,11 +6,14 @@ A bump only rebuilds the tables and the covariance. Their change, times the adjo
 import numpy as np
 
 from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.copula.drivers import Drivers
 from mfhybrid.engines.copula.engine import Copula
 from mfhybrid.engines.copula.integration import Integrand
 from mfhybrid.engines.copula.payoff import discounted_amounts
 from mfhybrid.numerics.arrays import Array, Singles
 from mfhybrid.numerics.graph.adjoint import Adjoint
+from mfhybrid.numerics.kernels.matrices import cholesky
+from mfhybrid.numerics.random.gaussian_chain import Variable
 from mfhybrid.numerics.random.monte_carlo import accumulate
 from mfhybrid.numerics.random.scramblings import Summer
 
@@ -23,6 +26,7 @@ class Sensitivity:
 
     def __init__(self, engine: Copula, integrand: Integrand, adjoint: Adjoint) -> None:
         self._engine, self._adjoint, self._variables = engine, adjoint, integrand.variables
+        self._order = sorted(range(len(self._variables)), key=lambda i: max(self._variables[i])[0])
         sampler, n = integrand.sampler(), len(integrand.variables)
 
         def summer_for(size: int) -> Summer:
@@ -37,11 +41,14 @@ class Sensitivity:
             return sums
 
         means = accumulate(summer_for, sampler.dimensions, engine)
-        self._covariance = integrand.drivers.chain.covariance(self._variables)
-        self._by_parameter = means[:, : adjoint.size]
-        # When the covariance C moves, the variables X move by dC C⁺ X / 2.
-        inverse = np.linalg.pinv(self._covariance, rcond=_REDUNDANT, hermitian=True)
-        self._by_covariance = (means[:, adjoint.size :].reshape(-1, n, n) @ inverse / 2).reshape(
+        self._by_parameter, self._root = (
+            means[:, : adjoint.size],
+            self._root_of(integrand.drivers, self._variables),
+        )
+        # The variables are the root times normals. In the order of time, a bump then moves none of
+        # them by what comes later, which an exercise rule would otherwise seem to know.
+        by_pair = means[:, adjoint.size :].reshape(-1, n, n)[:, self._order][:, :, self._order]
+        self._by_root = (by_pair @ np.linalg.pinv(self._root, rcond=_REDUNDANT**0.5).T).reshape(
             -1, n * n
         )
         self.finite = bool(np.isfinite(means).all())
@@ -52,13 +59,11 @@ class Sensitivity:
         if (found := self._adjoint.change(discounted_amounts(model))) is None:
             return None
         parameters, leaves = found
-        covariance = model.drivers.chain.covariance(
-            [leaves[variable] for variable in self._variables]
-        )
-        return (
-            self._by_parameter @ parameters
-            + self._by_covariance @ (covariance - self._covariance).ravel()
-        )
+        root = self._root_of(model.drivers, [leaves[variable] for variable in self._variables])
+        return self._by_parameter @ parameters + self._by_root @ (root - self._root).ravel()
+
+    def _root_of(self, drivers: Drivers, variables: list[Variable]) -> Array:
+        return cholesky(drivers.chain.covariance([variables[i] for i in self._order]))
 
 
 def sensitivity(engine: Copula, claim: Claim) -> Sensitivity | None:

@@ -111,15 +111,15 @@ def _means(model: SDEModel, covariances: Array, forward_measure: bool) -> tuple[
     """Girsanov's shifts of the noise: from the forward measure, and for each unit of an FX pair's vol."""
     claim, edges, names = model.claim, model.noise.edges, list(model.claim.assets)
     shifts = np.zeros((len(covariances), 2, covariances.shape[1]))
-    if forward_measure and claim.currency in claim.random_rates:
-        x, ends = (
-            model.noise.rate_rows.start,
-            np.column_stack([(edges[1:] + edges[:-1]) / 2, edges[1:]]),
+    ends = np.column_stack([(edges[1:] + edges[:-1]) / 2, edges[1:]])
+    for row in model.rate_rows(claim.currency) if forward_measure else ():
+        x, b = (
+            model.noise.rate_rows.start + row,
+            decay(model.noise.rate_reversions[row // 2], max(claim.pays) - ends),
         )
-        b = decay(model.noise.rate_reversions[0], max(claim.pays) - ends)
         shifts -= covariances[:, None, x + 1] + b[:, :, None] * covariances[:, None, x]
     currencies = [process.asset.currency for process in model.processes]
-    currencies += [currency for currency in claim.random_rates for _ in "xI"]
+    currencies += [c for c in claim.random_rates for _ in model.rate_rows(c) for _ in "xI"]
     currencies += [process.asset.currency for process in model.processes if process.kind == HESTON]
     quantos = np.zeros((*covariances.shape[:2], len(names)))
     for row, currency in enumerate(currencies):

@@ -65,10 +65,10 @@ def local_vol(
         }
     )
     means = np.zeros((len(signs), len(SCORES)))
-    rho = noise.correlation[row, len(noise.asset_reversions) :][: len(signs)]
     tables, spans, floored, early = [], [], [], np.zeros_like(SCORES)
     for first, last in itertools.pairwise(stops):
         length, middle = edges[last] - edges[first], (edges[last] + edges[first]) / 2
+        rho = noise.correlation_on((first + last) // 2)[row, len(noise.asset_reversions) :]
         late = asset.marginal(float(edges[last])).table.values
         q = Table((early + late) / 2)
         slope, level = np.maximum(q.slopes(), ROUNDING), np.exp(q.values)

@@ -50,9 +50,14 @@ class SDEModel:
     def edge(self, time: float) -> int:
         return int(np.searchsorted(self.noise.edges, time))
 
-    def rate_row(self, currency: str) -> int:
-        """Where the currency's x stands among the rates' (x, I)."""
-        return 2 * self.claim.random_rates.index(currency)
+    def rate_row(self, factor: str) -> int:
+        """Where a factor's x stands among the rates' (x, I)."""
+        return 2 * self.claim.factor_names.index(factor)
+
+    def rate_rows(self, currency: str) -> list[int]:
+        if currency not in self.claim.random_rates:
+            return []
+        return [self.rate_row(name) for name in self.claim.factors_of(currency)]
 
 
 def build(claim: Claim, models: Mapping[str, str], steps_per_year: int | None) -> SDEModel:
@@ -80,12 +85,25 @@ def dates_of(claim: Claim) -> Array:
 
 def _noise(claim: Claim, kinds: list[int], dates: Array, steps_per_year: int | None) -> Noise:
     assets, horizon = claim.assets.values(), float(dates[-1])
-    vols = [claim.rate_vol(currency, horizon) for currency in claim.random_rates]
-    knots = np.concatenate([*(vol.ends for vol in vols), *(a.smile.knots(horizon) for a in assets)])
+    factors = claim.rate_factors(horizon)
+    vols = [factor.vol for factor in factors.values()]
+    knots = np.concatenate(
+        [
+            *(vol.ends for vol in vols),
+            *(own.ends for own in claim.triangles),
+            *(a.smile.knots(horizon) for a in assets),
+        ]
+    )
     edges = pair_edges(dates, knots, steps_per_year, LOCAL in kinds or HESTON in kinds)
-    reversions = [claim.market.rates[currency].mean_reversion for currency in claim.random_rates]
+    reversions = [factor.reversion for factor in factors.values()]
     own = [asset.mean_reversion for asset in assets]
-    return Noise(edges, own, reversions, vols, _correlation(claim, kinds))
+    found = claim.correlations([*claim.assets, *factors], factors, (edges[1:] + edges[:-1]) / 2)
+    matrices = (
+        np.array([_with_variances(claim, kinds, matrix) for matrix in found])
+        if HESTON in kinds
+        else found
+    )
+    return Noise(edges, own, reversions, vols, matrices[0], matrices if len(matrices) > 1 else None)
 
 
 def coarsened(model: SDEModel) -> SDEModel:
@@ -114,9 +132,8 @@ def _kind(asset: Asset, chosen: str | None) -> int:
     return KINDS[chosen] if chosen else FLAT if isinstance(asset.smile, Black) else LOCAL
 
 
-def _correlation(claim: Claim, kinds: list[int]) -> Array:
+def _with_variances(claim: Claim, kinds: list[int], matrix: Array) -> Array:
     """A Heston variance is correlated with its own asset alone, if a valid matrix allows that."""
-    matrix = claim.market.correlations([*claim.assets, *claim.random_rates])
     for row, asset in enumerate(claim.assets.values()):
         if kinds[row] == HESTON and isinstance(asset.smile, Heston):
             for through in (np.eye(len(matrix))[row], matrix[row]):
@@ -131,10 +148,10 @@ def _correlation(claim: Claim, kinds: list[int]) -> Array:
 def _process(model: SDEModel, row: int, kind: int, dates: Array) -> Process:
     claim, noise = model.claim, model.noise
     asset = list(claim.assets.values())[row]
-    carry = np.zeros(2 * len(claim.random_rates))
+    carry = np.zeros(2 * len(claim.factor_names))
     for currency, sign in ((asset.currency, 1.0), (asset.base, -1.0)):
-        if kind != REVERTING and currency and currency in claim.random_rates:
-            carry[model.rate_row(currency) + 1] = sign
+        if kind != REVERTING and currency:
+            carry[[row + 1 for row in model.rate_rows(currency)]] = sign
     process = Process(asset, kind, carry, np.zeros(len(noise.edges) - 1), np.zeros(0), np.zeros(0))
     if kind == LOCAL:
         process.local = local_vol(asset, noise, row, carry, dates)

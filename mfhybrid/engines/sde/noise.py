@@ -19,7 +19,7 @@ _NODES, _WEIGHTS = leggauss(6)
 
 @dataclass(frozen=True, eq=False)
 class Noise:
-    """Rows: one for each asset, (x, I) for each rate, then one for each Heston variance.
+    """Rows: one for each asset, (x, I) for each rate factor, then one for each Heston variance.
 
     `correlation` is that of the Brownian motions, in the same order with one for each rate.
     """
@@ -29,6 +29,10 @@ class Noise:
     rate_reversions: list[float]
     rate_vols: list[RateVol]
     correlation: Array
+    varying: Array | None = None  # the correlation on each pair of steps, if it changes
+
+    def correlation_on(self, pair: int) -> Array:
+        return self.correlation if self.varying is None else self.varying[pair]
 
     @property
     def rate_rows(self) -> slice:
@@ -50,7 +54,8 @@ class Noise:
             kernels.append(np.ones_like(left))
             owners.append(owner)
         loads = np.stack(kernels, axis=1) * np.sqrt(length * _WEIGHTS / 2)[:, None]
-        return loads @ loads.transpose(0, 2, 1) * self.correlation[np.ix_(owners, owners)]
+        correlations = self.correlation[None] if self.varying is None else self.varying
+        return loads @ loads.transpose(0, 2, 1) * correlations[:, owners][:, :, owners]
 
     @cached_property
     def of_pairs(self) -> Array:

@@ -6,7 +6,7 @@ from mfhybrid.engines.result import Remarks
 from mfhybrid.engines.sde.model import Process, SDEModel
 from mfhybrid.engines.sde.stepping import FLAT, HESTON
 from mfhybrid.market.smiles.flat import Black
-from mfhybrid.market.smiles.hull_white import HullWhite
+from mfhybrid.market.smiles.hull_white import Gaussian
 
 _TOO_DEAR = (
     "rates alone add more variance than the smile allows, so its vanillas come out too dear."
@@ -15,9 +15,15 @@ _TOO_DEAR = (
 
 def remarks(model: SDEModel) -> Remarks:
     found, market = Remarks(), model.claim.market
-    for currency, vol in zip(model.claim.random_rates, model.noise.rate_vols, strict=False):
-        found.notes += [f"{currency}: {note}" for note in vol.notes]
-        if not isinstance(market.rates[currency].smile, HullWhite):
+    for factor in model.claim.rate_factors(float(model.noise.edges[-1])).values():
+        found.notes += [f"{factor.currency}: {note}" for note in factor.vol.notes]
+    for currency in model.claim.random_rates:
+        if own := market.rates[currency].tenor_correlation:
+            found.notes.append(
+                f"{currency}: G2++ has no rate smile. It is fitted to the tenor correlation, and to"
+                f" at-the-money swaptions on {own.years[1]:g} years."
+            )
+        elif not isinstance(market.rates[currency].smile, Gaussian):
             found.notes.append(
                 f"{currency}: Hull-White has no rate smile. It is fitted to at-the-money caplets only."
             )

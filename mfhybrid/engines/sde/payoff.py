@@ -1,16 +1,31 @@
 """A claim's discounted amounts as functions of the simulated state.
 
-A leaf is (edge, row), with the rows of `Noise`. Each flow is discounted from the time at which its
+A leaf is (edge, row), with the rows of `Noise`; a negative row is a fresh normal.
+ Each flow is discounted from the time at which its
 amount is fixed, by the Hull-White bond price.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from mfhybrid.engines.claim.observables import Bond, Observable, Rate, Spot
+from mfhybrid.engines.claim.extremes import gauge
+from mfhybrid.engines.claim.observables import Bond, Chance, Gauge, Observable, Rate, Spot
 from mfhybrid.engines.sde.model import SDEModel
-from mfhybrid.engines.sde.stepping import REVERTING
+from mfhybrid.engines.sde.stepping import HESTON, REVERTING
+from mfhybrid.market.smiles.heston import Heston
 from mfhybrid.market.swaps import decay
-from mfhybrid.numerics.graph.expression import Expr, Operand, apply, as_expr, leaf, substitute
+from mfhybrid.numerics.graph.expression import (
+    Expr,
+    Operand,
+    apply,
+    as_expr,
+    function,
+    leaf,
+    substitute,
+)
+from mfhybrid.numerics.tables.table import Table
+from mfhybrid.numerics.tolerances import ROUNDING, TINY
 
 
 def discounted_amounts(model: SDEModel, forward_measure: bool) -> list[Expr]:
@@ -34,43 +49,86 @@ def deflator(model: SDEModel, known: float, pay: float, forward_measure: bool) -
     return bond(model, currency, known, pay) / _cash(model, currency, known)
 
 
-def _state(model: SDEModel, currency: str, time: float, offset: int) -> Expr:
-    return leaf((model.edge(time), model.noise.rate_rows.start + model.rate_row(currency) + offset))
+def _state(model: SDEModel, time: float, row: int) -> Expr:
+    return leaf((model.edge(time), model.noise.rate_rows.start + row))
 
 
 def bond(model: SDEModel, currency: str, time: float, maturity: float) -> Expr:
     if time == maturity:
         return as_expr(1.0)
-    rates, row = model.claim.market.rates[currency], model.rate_row(currency)
-    b = float(decay(rates.mean_reversion, maturity - time))
-    variance, covariance = model.noise.rate_moments[model.edge(time), row, row : row + 2]
-    fitted = (
-        np.log(rates.curve.discount(maturity) / rates.curve.discount(time))
-        - b * covariance
-        - b * b * variance / 2
+    curve, rows = model.claim.market.rates[currency].curve, model.rate_rows(currency)
+    b = np.array([decay(model.noise.rate_reversions[row // 2], maturity - time) for row in rows])
+    moments = model.noise.rate_moments[model.edge(time), rows]
+    fitted = np.log(curve.discount(maturity) / curve.discount(time))
+    fitted -= b @ moments[:, [row + 1 for row in rows]].sum(axis=1) + b @ moments[:, rows] @ b / 2
+    return apply(
+        "exp",
+        fitted
+        - sum(own * _state(model, time, row) for own, row in zip(b.tolist(), rows, strict=True)),
     )
-    return apply("exp", fitted - b * _state(model, currency, time, 0))
 
 
 def _cash(model: SDEModel, currency: str, time: float) -> Operand:
     """The money-market account."""
     if not time:
         return 1.0
-    row = model.rate_row(currency) + 1
-    fitted = model.noise.rate_moments[model.edge(time), row, row] / 2 - np.log(
-        model.claim.market.rates[currency].curve.discount(time)
+    rows = [row + 1 for row in model.rate_rows(currency)]
+    variance = model.noise.rate_moments[model.edge(time), rows][:, rows].sum()
+    fitted = variance / 2 - np.log(model.claim.market.rates[currency].curve.discount(time))
+    return apply("exp", fitted + sum(_state(model, time, row) for row in rows))
+
+
+def _gauge(model: SDEModel, seen: Gauge) -> Callable[[Expr], Expr]:
+    """The integral of 1/σ over the log of the level, with σ as it is in the middle of the step."""
+    row, first, last = (
+        list(model.claim.assets).index(seen.name),
+        model.edge(seen.start),
+        model.edge(seen.time),
     )
-    return apply("exp", fitted + _state(model, currency, time, 1))
+    process, length = model.processes[row], seen.time - seen.start
+    variance: Operand = (
+        float(process.vols[first:last] ** 2 @ np.diff(model.noise.edges[first : last + 1])) + TINY
+    )
+    there = back = Table(np.array([0.0, 1.0]), 0.0, 1.0)
+    if process.kind == REVERTING:
+        smile = process.asset.marginal(seen.time)
+        back = smile.table.moved(np.log(smile.forward) if smile.log else smile.forward)
+        scale = apply("sqrt", process.variance[last] / variance)
+        return gauge(
+            back.inverted(-5.0, 5.0), back, scale, 0.0 if smile.log else None, seen.inverse
+        )
+    if process.local:
+        pair, centre = (first + last) // 2, np.log(process.asset.forward(seen.time - length / 2))
+        low, high = process.local.spans[int(process.local.index[pair])]
+        x = np.linspace(low, high, 257)
+        units = np.append(0.0, np.cumsum(np.diff(x) / process.local.at(pair, (x[1:] + x[:-1]) / 2)))
+        there, variance = Table(units, centre + x[0], centre + x[-1]), length
+        back = there.inverted(centre + x[0], centre + x[-1])
+    elif process.kind == HESTON and isinstance(heston := process.asset.smile, Heston):
+        own = model.noise.rate_rows.stop + sum(p.kind == HESTON for p in model.processes[:row])
+        variance = (
+            (leaf((first, own)) if first else heston.v0) + leaf((last, own))
+        ) * length / 2 + ROUNDING
+    return gauge(there, back, 1 / apply("sqrt", variance), 0.0, seen.inverse)
 
 
-def level(model: SDEModel, seen: Observable) -> Operand:
+def level(model: SDEModel, seen: Observable | Gauge | Chance) -> Operand:
+    if isinstance(seen, Gauge):
+        return function(_gauge(model, seen))
+    if isinstance(seen, Chance):
+        return leaf(
+            (
+                model.edge(seen.time),
+                -1 - 2 * list(model.claim.assets).index(seen.name) - (seen.sign > 0),
+            )
+        )
     if isinstance(seen, Spot):
         row, edge = list(model.claim.assets).index(seen.name), model.edge(seen.time)
         process, state = model.processes[row], leaf((edge, row))
         if process.kind != REVERTING:
             return process.asset.forward(seen.time) * apply("exp", state)
-        if process.asset.currency in model.claim.random_rates:  # to its mean in the forward measure
-            state += process.cross[edge, model.rate_row(process.asset.currency) + 1]
+        for x in model.rate_rows(process.asset.currency):  # to its mean in the forward measure
+            state += process.cross[edge, x + 1]
         smile = process.asset.marginal(seen.time)
         mapped = apply(
             "lookup", state / max(process.variance[edge], 1e-60) ** 0.5, data=smile.table

@@ -72,7 +72,8 @@ class Simulation:
     def _estimate(self, amounts: list[Expr], places: list[tuple[int, int]]) -> Estimate:
         """Of each amount, and then of their total at twice the step."""
         (forward, runge_kutta, antithetic, bias), flows = self.scheme, len(amounts)
-        program = Program(amounts, {place: row for row, place in enumerate(places)})
+        places, fresh = _apart(places)
+        program = Program(amounts, {place: row for row, place in enumerate([*places, *fresh])})
         steps, bridge = assemble(self.model, places, forward), bridge_of(self.model)
         coarse, factors = (
             assemble(coarsened(self.model), places, forward) if bias else None,
@@ -81,11 +82,12 @@ class Simulation:
 
         def worker_for(size: int) -> Worker:
             states, out = (
-                np.empty((len(places), size), dtype=np.float32),
+                np.empty((len(places) + len(fresh), size), dtype=np.float32),
                 np.zeros((flows + 1, size)),
             )
 
             def work(normals: Singles) -> Array:
+                states[len(places) :] = normals[len(normals) - len(fresh) :]
                 if not antithetic:
                     bridge(normals, factors)
                 if coarse:
@@ -99,7 +101,7 @@ class Simulation:
 
         return estimate(
             worker_for,
-            dimensions(steps),
+            dimensions(steps) + len(fresh),
             self.sampling,
             lambda means: means[:, :flows].sum(axis=1),
             antithetic,
@@ -137,9 +139,10 @@ class Simulation:
         if (end := max([last, *(edge for edge, _ in leaves)])) == first:
             return 0, lambda states, _: (states[:0], states)
         dates = [at for at, edge in enumerate(edges) if first < edge <= end]
+        own, fresh = _apart(leaves)
         places = sorted(
             {
-                *leaves,
+                *own,
                 *((edges[at], row) for at in dates for row in rows[:1]),
                 *((last, row) for row in rows if last > first),
             }
@@ -149,17 +152,23 @@ class Simulation:
         )
         bridge = Bridge(np.cumsum(np.repeat(steps.lengths.astype(float), 2)))
         wanted, kept = (
-            [places.index(own) for own in leaves],
+            [[*places, *fresh].index(place) for place in leaves],
             [places.index((last, row)) for row in rows if last > first],
         )
 
         def step(states: Singles, normals: Singles) -> tuple[Singles, Singles]:
-            out = np.empty((len(places), normals.shape[1]), np.float32)
+            out = np.empty((len(places) + len(fresh), normals.shape[1]), np.float32)
+            out[len(places) :] = normals[len(normals) - len(fresh) :]
             bridge(normals, steps.roots.shape[2])
             step_pairs(steps, normals, 1, self.scheme.runge_kutta, 0, end - first, states, out)
             return out[wanted], out[kept]
 
-        return dimensions(steps), step
+        return dimensions(steps) + len(fresh), step
+
+
+def _apart(places: list[tuple[int, int]]) -> tuple[list[tuple[int, int]], list[tuple[int, int]]]:
+    """The states, and the fresh normals."""
+    return [own for own in places if own[1] >= 0], [own for own in places if own[1] < 0]
 
 
 def bridge_of(model: SDEModel) -> Bridge:

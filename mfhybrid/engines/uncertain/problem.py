@@ -25,6 +25,11 @@ class Problem:
                 "bounds take no rights: the correlation and the exercise would have to be chosen"
                 " together. A ladder of correlations prices each constant one."
             )
+        if claim.bridged or claim.crosses or claim.factor_names != claim.random_rates:
+            raise UnsupportedError(
+                "bounds take no continuous extreme, no cross with its own smile and no second rate"
+                " factor. A ladder of correlations prices each constant one."
+            )
         own = {claim.market.orient(name)[0]: name for name in (*claim.assets, *claim.random_rates)}
         names, sign = [], 1.0
         for name in pair:

@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mfhybrid.dates.indices import OVERNIGHT, convention
 from mfhybrid.dates.times import Time
 from mfhybrid.errors import InputError, located, suggestion
@@ -19,10 +21,11 @@ from mfhybrid.files.schema.market import (
     Reading,
 )
 from mfhybrid.files.toml import read_toml, validated
+from mfhybrid.market.assets import Asset
 from mfhybrid.market.correlation import Correlation
 from mfhybrid.market.market import Market
 from mfhybrid.market.smiles.flat import Black
-from mfhybrid.market.underlyings import FX, Commodity, Equity, Inflation
+from mfhybrid.market.underlyings import FX, Commodity, Equity, Forwards, Inflation
 
 # Quotes are fitted against forwards, so each asset is first built without its smile.
 _PENDING = Black(0.0)
@@ -63,7 +66,20 @@ def read_market(path: Path) -> tuple[Market, Reading]:
                         "smile",
                     }
                     tables[asset.kind][name] = with_smile(entry.smile, asset, reading, imply)
-        return replace(bare, **tables), reading
+        crosses = {}
+        for name, entry in spec.cross.items():
+            with located(f"cross.{name}."):
+                crosses[name] = with_smile(entry.smile, _as_pair(name, bare), reading, False).smile
+        return replace(bare, **tables, cross=crosses), reading
+
+
+def _as_pair(name: str, market: Market) -> Asset:
+    """A cross with the spot and forwards of its legs, against which its quotes are read."""
+    legs, times = market.conversion(name[:3], name[3:]), np.append(0.0, np.geomspace(0.01, 50, 60))
+    forwards = np.prod([np.ones(len(times)), *(leg.forwards(times) for leg in legs)], axis=0)
+    base, curve = (market.rates_of(currency).curve for currency in (name[:3], name[3:]))
+    pair = FX(float(forwards[0]), _PENDING, Forwards(times, forwards))
+    return Asset(name, "fx", name[3:], pair, curve, name[:3], base)
 
 
 def _asset(entry: Any, reading: Reading) -> Equity | FX | Commodity:

@@ -21,6 +21,7 @@ def save_market(market: Market, path: str | os.PathLike[str]) -> None:
     data: dict[str, Any] = {"format": FORMAT, "as_of": market.as_of}
     for kind in ("rates", "equity", "fx", "commodity", "inflation", "index", "funding"):
         data[kind] = {name: _plain(entry) for name, entry in getattr(market, kind).items()}
+    data["cross"] = {name: {"smile": smile_table(smile)} for name, smile in market.cross.items()}
     data["correlation"] = _plain(
         {"kind": market.correlation.kind, "pairs": market.correlation.pairs}
     )

@@ -20,7 +20,7 @@ from mfhybrid.files.toml import validated
 from mfhybrid.market.assets import Asset
 from mfhybrid.market.market import Market
 from mfhybrid.market.smiles.base import Smile
-from mfhybrid.market.underlyings import FX, Commodity, Equity, Forwards, Rates
+from mfhybrid.market.underlyings import FX, Commodity, Equity, Forwards, Rates, TenorCorrelation
 
 
 def _check_file(model: str, entries: dict[str, Any], fitted: list[str]) -> None:
@@ -69,8 +69,9 @@ def with_smile(
 def read_rates(currency: str, entry: RatesSchema, market: Market, reading: Reading) -> Rates:
     """`market` holds the curves."""
     kappa, curve = entry.mean_reversion, market.rates[currency].curve
+    tenors = TenorCorrelation(**dict(entry.tenor_correlation)) if entry.tenor_correlation else None
     if entry.smile is None:
-        return Rates(curve, None, kappa or 0.0)
+        return Rates(curve, None, kappa or 0.0, tenors)
     with located("smile."):
         model, rest = split_model(entry.smile)
         if model == "ho-lee":
@@ -98,4 +99,4 @@ def read_rates(currency: str, entry: RatesSchema, market: Market, reading: Readi
                 smile, kappa = fit_hull_white(quotes, kappa, spec.constant, notes)
             else:
                 smile = fit_cube(quotes, quoting, spec.beta if model == "sabr" else None, notes)
-    return Rates(curve, smile, kappa or 0.0)
+    return Rates(curve, smile, kappa or 0.0, tenors)

@@ -3,13 +3,16 @@
 import datetime as dt
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from mfhybrid.calibration.history import Series
+from mfhybrid.dates.times import as_tenor, parse_tenor
 from mfhybrid.errors import InputError, located
 from mfhybrid.files.quotes.levels import PLAUSIBLE_RATE, read_levels
-from mfhybrid.files.tabular.data_table import Source
+from mfhybrid.files.tabular.data_table import Source, read_table
+from mfhybrid.files.tabular.headers import TIME_COLUMNS
 from mfhybrid.market.market import Market
 
 _CURRENCIES = (
@@ -74,3 +77,21 @@ def _is_inverse(name: str, label: str, last: float, market: Market | None) -> bo
                 )
             return bool(np.log(last) * log_spot < 0)
     return len(name) == 6 and name[3:] + name[:3] in re.sub("[^A-Z]", "", label.upper())
+
+
+def tenor_sources(sources: dict[str, Source], tenors: tuple[str, str]) -> dict[str, list[Source]]:
+    """For each file with a column for each of the two tenors, those columns."""
+    wanted, found = [as_tenor(tenor).years for tenor in tenors], {}
+    if not wanted[0] < wanted[1]:
+        raise InputError("--tenors takes the shorter tenor first.")
+    for name, source in sources.items():
+        with located(f"{source.path}: "):
+            table = read_table(
+                source, lambda names: bool(set(names) & set(TIME_COLUMNS)), "a date column"
+            )
+        columns = {t.years: str(head) for head in table.header if (t := parse_tenor(str(head)))}
+        if all(years in columns for years in wanted):
+            found[name] = [replace(source, column=columns[years]) for years in wanted]
+    if not found:
+        raise InputError(f"--tenors: no file has columns headed {tenors[0]} and {tenors[1]}.")
+    return found

@@ -54,10 +54,21 @@ class ForwardsSchema(FileSchema):
     notes: tuple[str, ...] = ()
 
 
+class TenorCorrelationSchema(Schema):
+    short: str | Number
+    long: str | Number
+    value: Number
+
+
 class RatesSchema(Schema):
     curve: CurveSchema
     smile: dict[str, Any] | None = None
     mean_reversion: Number | None = None
+    tenor_correlation: TenorCorrelationSchema | None = None
+
+
+class CrossSchema(Schema):
+    smile: dict[str, Any]
 
 
 class EquitySchema(Schema):
@@ -117,6 +128,7 @@ class MarketSchema(Schema):
     rates: dict[str, RatesSchema]
     equity: dict[str, EquitySchema] = Field(default_factory=dict)
     fx: dict[str, FXSchema] = Field(default_factory=dict)
+    cross: dict[str, CrossSchema] = Field(default_factory=dict)
     commodity: dict[str, CommoditySchema] = Field(default_factory=dict)
     inflation: dict[str, InflationSchema] = Field(default_factory=dict)
     index: dict[str, IndexSchema] = Field(default_factory=dict)

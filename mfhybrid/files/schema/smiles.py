@@ -10,7 +10,7 @@ from mfhybrid.files.toml import Lower, Number, Period, Schema, When, validated
 from mfhybrid.market.smiles.base import Smile
 from mfhybrid.market.smiles.flat import Black, Normal
 from mfhybrid.market.smiles.heston import Heston
-from mfhybrid.market.smiles.hull_white import HullWhite
+from mfhybrid.market.smiles.hull_white import G2, HullWhite
 from mfhybrid.market.smiles.sabr import SABR
 from mfhybrid.market.smiles.ssvi import SSVI
 from mfhybrid.market.smiles.svi import SVI
@@ -56,6 +56,13 @@ class _HullWhite(_Fitted):
     times: list[When] = Field(default_factory=list)
 
 
+class _G2(Schema):
+    sigma: Number
+    sigma2: Number
+    mean_reversion2: Number
+    rho: Number
+
+
 class _SSVI(_Fitted):
     atm_vol: list[Number]
     rho: Number
@@ -95,6 +102,7 @@ PARAMETRIC: dict[str, tuple[type[Schema], Any]] = {
     "black": (_Black, Black),
     "normal": (_Normal, Normal),
     "hull-white": (_HullWhite, HullWhite),
+    "g2": (_G2, G2),
     "ssvi": (_SSVI, SSVI),
     "svi": (_SVI, SVI),
     "heston": (_Heston, Heston),

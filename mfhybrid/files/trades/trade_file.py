@@ -40,6 +40,7 @@ class _Flow(Schema):
     schedule: Term = None
     day_count: str = "ACT/365F"
     accrual: Number | None = None
+    let: dict[str, Term] = Field(default_factory=dict)
 
 
 class _Right(Schema):

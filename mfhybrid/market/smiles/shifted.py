@@ -10,7 +10,7 @@ from mfhybrid.errors import InputError
 from mfhybrid.market.marginal import Marginal, centred
 from mfhybrid.market.smiles.base import Smile
 from mfhybrid.market.smiles.flat import Black, Normal
-from mfhybrid.market.smiles.hull_white import HullWhite
+from mfhybrid.market.smiles.hull_white import G2, HullWhite
 from mfhybrid.market.swaps import Swap
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.quadrature.normal import density, score
@@ -169,6 +169,10 @@ def shifted_rate_smile(smile: Smile, added: float) -> Smile:
         sigma = np.add(smile.sigma, added)
         _positive(sigma.min())
         return replace(smile, sigma=sigma.tolist())
+    if isinstance(smile, G2):
+        return replace(
+            smile, sigma=_positive(smile.sigma + added), sigma2=_positive(smile.sigma2 + added)
+        )
     if isinstance(smile, Black | Normal):
         return replace(smile, vol=_positive(smile.vol + added))
     return ShiftedRateSmile(smile, added)

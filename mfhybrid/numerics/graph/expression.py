@@ -128,6 +128,11 @@ def leaf(data: Any) -> Expr:
     return Expr("leaf", (), data)
 
 
+def function(body: Callable[[Expr], "Operand"]) -> Expr:
+    """What a leaf that is the first argument of a "call" is replaced by."""
+    return Expr("function", (), body)
+
+
 def as_expr(value: object) -> Expr:
     if isinstance(value, Expr):
         return value
@@ -146,6 +151,8 @@ def apply(op: str, *operands: Operand, data: Any = None) -> Expr:
     """The node op(operands), with constants folded. `data` is the table of a "lookup"."""
     args = tuple([x if type(x) is Expr else as_expr(x) for x in operands])
     first, last = args[0], args[-1]
+    if op == "call":
+        return as_expr(first.data(last)) if first.op == "function" else Expr(op, args)
     if first.op == "const":
         if math.isnan(first.data):
             return first

@@ -6,7 +6,7 @@ import numpy as np
 
 from mfhybrid.numerics.arrays import Array, Values
 from mfhybrid.numerics.kernels.compiling import inlined, kernel
-from mfhybrid.numerics.tolerances import TINY
+from mfhybrid.numerics.tolerances import ROUNDING, TINY
 
 _NEWTON_SETTLED = 1e-5  # of a cell; the next step would be its square
 _BRACKETED = 1e-9  # of a cell; as close as Newton's step gets
@@ -59,6 +59,13 @@ class Table:
         )
         table.cells[::4] += up
         return table
+
+    def inverted(self, low: float, high: float) -> "Table":
+        """The inverse of an increasing table, between two of its arguments."""
+        first, last = self(np.array([low, high])).tolist()
+        if last - first < ROUNDING:
+            return Table(np.array([-1.0, 1.0]), first - ROUNDING, first + ROUNDING)
+        return Table(self.inverse(np.linspace(first, last, 1025)), first, last)
 
     def slopes(self) -> Array:
         """The derivative at each node."""

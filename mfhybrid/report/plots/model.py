@@ -110,16 +110,14 @@ def smiles(trade: Trade, market: Market, **settings: Any) -> Figure:
         for colour, (time, (smile, law, weight)) in enumerate(
             spread_over(list(laws(model, name).items()), _MOST_DATES)
         ):
-            strikes, unit = (
-                smile.levels(np.linspace(-2, 2, 41)),
-                (100 if smile.log else 1) / time**0.5,
-            )
+            normal, strikes = not smile.log or smile.shift > 0, smile.levels(np.linspace(-2, 2, 41))
+            unit = (1 if normal else 100) / time**0.5
             found = implied_deviation(
-                law.options(strikes[::4], weight), smile.forward, strikes[::4], not smile.log
+                law.options(strikes[::4], weight), smile.forward, strikes[::4], normal
             )
             ax.plot(
                 strikes,
-                np.round(unit * smile.deviations(strikes, not smile.log), 3),
+                np.round(unit * smile.deviations(strikes, normal), 3),
                 f"C{colour}",
                 linewidth=1,
                 label=f"{time:.3g}y",
@@ -130,7 +128,7 @@ def smiles(trade: Trade, market: Market, **settings: Any) -> Figure:
             ax,
             f"{name}: market (lines), model (dots)",
             "strike",
-            "vol, %" if smile.log else "normal vol",
+            "normal vol" if normal else "vol, %",
         )
     return figure
 

@@ -84,3 +84,13 @@ def correlation_toml(found: Estimates, kind: str, nearest: bool) -> str:
         for pair, value in ((nearest and found.nearest) or values).items()
     ]
     return "\n".join(["[correlation]", f'kind = "{kind}"', "pairs = [", *pairs, "]", ""])
+
+
+def tenor_toml(found: dict[str, Figure], tenors: tuple[str, str]) -> str:
+    short, long = map(json.dumps, tenors)
+    return "".join(
+        f"\n[rates.{name}]\ntenor_correlation = {{ short = {short}, long = {long},"
+        f" value = {own.value:.4f} }}"
+        f"  # 95% interval: {own.low:.3f} to {own.high:.3f}\n"
+        for name, own in found.items()
+    )

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from mfhybrid.engines.result import Exercise, Result, decimals, with_error
+from mfhybrid.numerics.thinning import spread_over
 from mfhybrid.report.tables.text_table import TextTable, cell, record_table
 
 _MOST_FLOWS = 24
@@ -52,12 +53,17 @@ def tables(result: Result, verbose: bool) -> Iterator[TextTable]:
 
 
 def calibration_tables(result: Result) -> list[TextTable]:
-    rows = list(_summary(result.diagnostics))
-    return (
-        [TextTable("Calibration: worst miss of the model", ["underlying", "what", "miss"], rows)]
-        if rows
-        else []
-    )
+    rows, crosses = list(_summary(result.diagnostics)), result.diagnostics.get("crosses", {})
+    found = [
+        TextTable("Calibration: worst miss of the model", ["underlying", "what", "miss"], rows)
+    ]
+    return found * bool(rows) + [
+        record_table(
+            f"{name}: its own smile, and the triangle's",
+            [r for r in own if r["time"] in spread_over([r["time"] for r in own], 3)],
+        )
+        for name, own in crosses.items()
+    ]
 
 
 def flow_table(result: Result) -> TextTable:
@@ -97,6 +103,12 @@ def _summary(diagnostics: dict[str, Any]) -> Iterator[list[str]]:
                 misses or {"caplets and swaptions": _worst(rates["dates"], "vol_miss_bp")}
             ).items():
                 yield [currency, f"{what}, normal-vol bp", f"{miss:.4f}"]
+        if "bond_gap_bp" in rates:
+            yield [
+                currency,
+                "observed rates against the bonds' own, bp",
+                f"{rates['bond_gap_bp']:.2f}",
+            ]
     for name, asset in diagnostics.get("assets", {}).items():
         yield [name, "forwards, relative", f"{_worst(asset['dates'], 'forward_miss'):.1e}"]
         yield [name, "vanillas, vol bp", f"{_worst(asset['dates'], 'vol_miss_bp'):.4f}"]

@@ -40,7 +40,11 @@ def _written(trade: Trade) -> list[tuple[str, str]]:
         return [] if let or trade.rights else rows
     flows, rights = as_written(trade)
     return [
-        (str(flow.schedule or f"pay at {cell(flow.pay)}"), str(flow.amount)) for flow in flows
+        (
+            str(flow.schedule or f"pay at {cell(flow.pay)}"),
+            "; ".join([*(f"{k} = {v}" for k, v in flow.let.items()), str(flow.amount)]),
+        )
+        for flow in flows
     ] + [(f"the {right.of} may {right.to} on {right.dates}", str(right.amount)) for right in rights]
 
 

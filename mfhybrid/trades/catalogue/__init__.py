@@ -1,11 +1,24 @@
 """The products, by family. `mfhybrid.catalogue` is their public face."""
 
-from mfhybrid.trades.catalogue import callables, hybrids, interest, notes, options
+from mfhybrid.trades.catalogue import (
+    callables,
+    extremes,
+    hybrids,
+    interest,
+    long_dated,
+    notes,
+    options,
+    spreads,
+)
 
+# Importing them fills the registry.
 __all__ = [
     "callables",
+    "extremes",
     "hybrids",
     "interest",
+    "long_dated",
     "notes",
     "options",
-]  # importing them fills the registry
+    "spreads",
+]

@@ -17,7 +17,7 @@ from mfhybrid.errors import located
 from mfhybrid.market.assets import Asset
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.smiles.flat import Black
-from mfhybrid.market.smiles.hull_white import HullWhite
+from mfhybrid.market.smiles.hull_white import Gaussian
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.kernels.matrices import correlation_of
 from mfhybrid.numerics.tables.table import Table
@@ -76,7 +76,8 @@ def is_gaussian(claim: Claim, asset: Asset) -> bool:
     currencies = {c for leg in legs for c in (leg.currency, leg.base) if c in claim.random_rates}
     return (
         all(isinstance(leg.smile, Black) for leg in legs)
-        and all(isinstance(claim.market.rates[c].smile, HullWhite) for c in currencies if c)
+        and not any(claim.market.rates[c].tenor_correlation for c in currencies if c)
+        and all(isinstance(claim.market.rates[c].smile, Gaussian) for c in currencies if c)
         and (claim.market.correlation.kind == "instantaneous" or not currencies)
     )
 
@@ -123,13 +124,13 @@ def _sweep(
     """Carry the covariance of (the weights' drivers, this asset's change, its last level) forward."""
     claim, own = found.claim, drivers.index[asset.name]
     names = [
-        *claim.random_rates,
+        *claim.factor_names,
         *(p.name for p in claim.market.conversion(asset.currency, claim.currency)),
     ]
     states = [*(drivers.index[name] for name in names), own]
     chain = (
         drivers.scaled(found.scales).chain
-        if len(names) > len(claim.random_rates)
+        if len(names) > len(claim.factor_names)
         else drivers.chain
     )
     moves, noises = (
@@ -143,9 +144,11 @@ def _sweep(
         for j in range(previous + 1, step + 1):
             covariance = moves[j] @ covariance @ moves[j].T + noises[j]
         weights = found.weights(asset.currency, step)
-        trial = _Trial(
-            smile, list(weights.values()), covariance, [names.index(name) for name in weights]
-        )
+        picks = np.zeros((len(weights), len(covariance)))
+        for pick, name in zip(picks, weights, strict=True):
+            for _, k, c in drivers.score(name, step):
+                pick[states.index(k)] = c
+        trial = _Trial(smile, list(weights.values()), covariance, picks)
         if miss and maps and smile.table.values[-1] > smile.table.values[0]:
             scale, doubt = trial.solve(miss, maps[previous].table, scale)
             if doubt:
@@ -167,13 +170,13 @@ class _Trial:
     smile: Marginal
     weights: list[Table]
     covariance: Array
-    rows: list[int]
+    picks: Array
     _maps: dict[float, tuple[CorrectedMap, Array]] = field(default_factory=dict)
 
     def map(self, scale: float) -> tuple[CorrectedMap, Array]:
         """The corrected map, and the correlation of the last score, the new one and the weights'."""
         if scale not in self._maps:
-            pick = np.eye(len(self.covariance))[[-1, -1, *self.rows]]
+            pick = np.vstack([np.eye(len(self.covariance))[[-1, -1]], self.picks])
             pick[1, -2] = scale
             correlation = correlation_of(pick @ self.covariance @ pick.T)
             self._maps[scale] = (

@@ -7,7 +7,7 @@ import numpy as np
 
 from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.copula.assets.maps import AssetMaps
-from mfhybrid.engines.copula.drivers import Drivers
+from mfhybrid.engines.copula.drivers import Drivers, is_instantaneous
 from mfhybrid.engines.copula.timeline import Timeline
 from mfhybrid.errors import InputError
 from mfhybrid.market.correlation import least_eigenvalue
@@ -24,7 +24,7 @@ def correlated_fit(
     claim: Claim, timeline: Timeline, drivers: Drivers, fit: Callable[[Drivers], AssetMaps]
 ) -> tuple[Drivers, AssetMaps, float]:
     """The assets' maps, the drivers scaled as they need, and the share of the correlations met."""
-    if claim.market.correlation.kind == "instantaneous":
+    if is_instantaneous(claim):
         maps = fit(drivers)
         return drivers.scaled(maps.scales), maps, 1.0
     target = claim.market.correlations([*claim.random_rates, *claim.assets])
@@ -41,8 +41,7 @@ def _match_terminal(
     """
     n, scales = len(target), np.ones(comonotone.chain.noises.shape[:2])
     owner = [
-        k if k < n else int(np.flatnonzero(comonotone.drift[k])[0])
-        for k in range(len(comonotone.names))
+        k if k < n else int(comonotone.drift[k].argmax()) for k in range(len(comonotone.names))
     ]
     for _ in range(12):
         for source in (comonotone, _within_steps(comonotone)):
@@ -72,7 +71,7 @@ def _match_terminal(
 def _within_steps(drivers: Drivers) -> Drivers:
     """The drivers with perfectly correlated steps, which reach higher than Brownian motions can."""
     chain = drivers.chain
-    if any(name.startswith("∫") for name in drivers.names):
+    if any(name[0] in "∫?" for name in drivers.names):
         return drivers
     deviations = np.sqrt(np.einsum("jkk->jk", chain.noises))
     noises = deviations[:, :, None] * deviations[:, None, :]

@@ -1,11 +1,12 @@
 """How well Bass steps meet the smiles, and where they had to be repaired."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mfhybrid.engines.copula.bass.fixed_point import MOST_INVERSE_CELLS
-from mfhybrid.engines.copula.bass.paths import BassPath, Move
+from mfhybrid.engines.copula.bass.moves import BassPath, Move
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.quadrature.normal import MASSES, POINTS, density, partial_means
@@ -19,7 +20,7 @@ _CONVERGED = 5e-5  # of a law's range; the fixed point itself leaves less
 def _vol_miss(path: BassPath, step: int, time: float) -> float:
     smile = path.smiles[step]
     return (
-        smile.vol_miss(Marginal(smile.forward, path.moves[step].step.law), time)
+        smile.vol_miss(replace(smile, table=path.moves[step].step.law), time)
         if step in path.moves
         else 0.0
     )

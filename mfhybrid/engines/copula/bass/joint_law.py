@@ -10,20 +10,18 @@ import numpy as np
 
 from mfhybrid.engines.copula.assets.convexity import natural_density
 from mfhybrid.engines.copula.bass.fixed_point import BassStep
-from mfhybrid.market.marginal import centred
+from mfhybrid.engines.copula.bass.forward_law import Leg, forward_law
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.kernels.compiling import kernel
 from mfhybrid.numerics.quadrature.heat import heat_weights, smoothed
-from mfhybrid.numerics.quadrature.normal import density, reweighted_scores, score
-from mfhybrid.numerics.tables.table import SCORES, Table, cells_of, values_at
+from mfhybrid.numerics.quadrature.normal import density, reweighted_scores
+from mfhybrid.numerics.tables.table import SCORES, Table
 from mfhybrid.numerics.tolerances import ROUNDING
 
-_LEAST_TAIL = 1e-17  # a probability just beyond the score grid
 _LEAST_OWN = 1e-6  # variance of the noise apart from the rate's, so that it has weights
 _LEAST_MOVE = 1e-7  # a chance that would move no vanilla by a hundredth of a vol bp
 _FINE: Array = np.linspace(-5.5, 5.5, 89)
 _COARSE = _FINE[::2].copy()
-_PHI = density(SCORES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,37 +47,18 @@ class JointLaw:
             np.ascontiguousarray(_chances(rates, rho * drivers, max(1 - rho**2, 0.0), deflator).T),
         )
 
-    def carried(self, growth: Table) -> "JointLaw":
+    def carried(self, legs: list[Leg]) -> "JointLaw":
         """The law of the forward ln(S/F) + growth(rate score), in the measure of its own date."""
-        shifts = growth(self.rates)
+        shifts = legs[0].rate.growth[0][0](self.rates)[:, None]
         chances = _regridded(self.chances, self.scores, SCORES)
-        mean = shifts @ chances
-        centre = self.levels.values + mean
-        own, added = np.average(
-            [centre * SCORES, shifts**2 @ chances - mean**2], axis=1, weights=_PHI
+        levels, scores, masses, _ = forward_law(
+            self.levels, shifts, chances, shifts, lambda nodes: self.levels.inverse(nodes - shifts)
         )
-        # Nodes near the new quantiles, as if both parts were normal.
-        scale = np.sqrt(own**2 + max(added, 0.0)) / np.average(
-            self.levels.values * SCORES, weights=_PHI
-        )
-        nodes = Table(
-            scale * self.levels.values
-            + np.average(centre - scale * self.levels.values, weights=_PHI)
-        )
-        places = np.clip(self.levels.inverse(nodes.values - shifts[:, None]), -8, 8)
-        below, above, masses = _summed(chances * _PHI * np.exp(-shifts)[:, None], places)
-        total = below + above
-        scores = np.maximum.accumulate(
-            score(np.maximum(below / total, _LEAST_TAIL), np.maximum(above / total, _LEAST_TAIL))
-        )
-        # The old grid's ends cut the far tails short, so they are continued from within.
-        at = Table(Table(scores).inverse(SCORES[24:-24]), SCORES[24], SCORES[-25])(SCORES)
-        return JointLaw(self.rates, centred(nodes(at)), scores, masses)
+        return JointLaw(self.rates, levels, scores, masses)
 
-    def stepped(self, step: BassStep, kept: float, deflator: Table, link: float) -> "JointLaw":
-        """The law after `step`. The next rate score has the correlation `kept` with the last one,
-        and the covariance `link` with the step's noise.
-        """
+    def stepped(self, step: BassStep, legs: list[Leg]) -> "JointLaw":
+        """The law after `step`."""
+        kept, deflator, link = legs[0].rate.kept, legs[0].rate.deflator, legs[0].link
         fresh = max(1 - kept**2, ROUNDING)
         moves = _chances(self.rates, kept * self.rates, fresh, deflator)
         rho = float(np.clip(link / fresh**0.5, -1, 1))
@@ -144,29 +123,6 @@ def _interpolated(masses: Array, at: Array) -> Array:
         for i in range(len(at)):
             out[j, i] /= sums[i]
     return out
-
-
-@kernel
-def _summed(densities: Array, places: Array) -> tuple[Array, Array, Array]:
-    """The mass of all rows below and above their `places`, and each row's mass near them."""
-    n = places.shape[1]
-    below, above, masses = np.zeros(n), np.zeros(n), np.zeros(places.shape)
-    cells, left, right = np.empty(n - 1), np.zeros(n), np.zeros(n)
-    for j in range(len(places)):
-        p = densities[j]
-        for i in range(n - 1):
-            cells[i] = max(13 * (p[i] + p[i + 1]) - p[max(i - 1, 0)] - p[min(i + 2, n - 1)], 0.0)
-            left[i + 1] = left[i] + cells[i]
-        for i in range(n - 2, -1, -1):
-            right[i] = right[i + 1] + cells[i]
-        under = values_at(cells_of(left), -8.0, 16.0, places[j])
-        over = values_at(cells_of(right), -8.0, 16.0, places[j])
-        for i in range(n):
-            below[i], above[i] = below[i] + under[i], above[i] + over[i]
-        for i in range(2, n - 2):
-            tail, sign = (under, 1) if under[i] < over[i] else (over, -1)
-            masses[j, i] = sign * (8 * (tail[i + 1] - tail[i - 1]) - tail[i + 2] + tail[i - 2])
-    return below, above, masses
 
 
 @kernel

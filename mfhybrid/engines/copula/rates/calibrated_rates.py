@@ -14,14 +14,14 @@ _PAYMENT_LAG = 0.04  # years; two weeks covers every usual one
 def observed_rates(claim: Claim, currency: str) -> list[Rate]:
     """The term and swap rates that the claim needs, the shortest first."""
     rates = dict.fromkeys(
-        o if isinstance(o, Rate) else _rate_on(claim, currency, o.times)
+        o if isinstance(o, Rate) else rate_on(claim, currency, o.times)
         for o in claim.observables
         if isinstance(o, Rate | Growth) and o.currency == currency and o.times[0] > 0
     )
     return sorted(rates, key=lambda rate: (rate.times[-1] - rate.time, rate.times))
 
 
-def _rate_on(claim: Claim, currency: str, times: tuple[float, ...]) -> Rate:
+def rate_on(claim: Claim, currency: str, times: tuple[float, ...]) -> Rate:
     if currency not in claim.bases:
         return Rate(currency, times)
     return Rate(currency, times, tuple((np.diff(times) * claim.bases[currency]).tolist()))
@@ -72,5 +72,5 @@ def calibrated_rates(claim: Claim, timeline: Timeline, currency: str) -> dict[in
             payments.append(times[fixings[at]])
         else:
             continue
-        found[step] = _rate_on(claim, currency, (time, *payments))
+        found[step] = rate_on(claim, currency, (time, *payments))
     return found

@@ -6,8 +6,9 @@ from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.copula.drivers import Drivers
 from mfhybrid.engines.copula.rates.calibrated_rates import calibrated_rates
 from mfhybrid.engines.copula.rates.numeraire import Numeraire
+from mfhybrid.engines.copula.rates.two_factors import TwoFactors
 from mfhybrid.engines.copula.timeline import Timeline
-from mfhybrid.errors import located
+from mfhybrid.errors import UnsupportedError, located
 from mfhybrid.numerics.sharing import shared
 
 
@@ -16,14 +17,17 @@ def calibrate_numeraires(
 ) -> dict[str, Numeraire]:
     numeraires = {}
     for currency in claim.random_rates:
+        rates, own = claim.market.rates[currency], method
         observed = calibrated_rates(claim, timeline, currency)
-        rates, deviations = (
-            claim.market.rates[currency],
-            drivers.deviations[:, drivers.index[currency]],
-        )
+        if rates.has_slope:
+            if method is not Numeraire:
+                raise UnsupportedError(
+                    "the paper's shortcuts take one rate factor. Leave the setting rates out."
+                )
+            own, observed = TwoFactors, observed if claim.on_a_swap else {}
         with located(f"{claim.market.source}: rates.{currency}.smile: "):
             numeraires[currency] = _calibrated(
-                method, rates, timeline, deviations, observed, currency
+                own, rates, timeline, drivers.rate_states[currency], observed, currency
             )
     return numeraires
 

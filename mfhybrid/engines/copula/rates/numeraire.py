@@ -2,10 +2,12 @@
 
 import bisect
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from mfhybrid.engines.claim.observables import Rate
+from mfhybrid.engines.copula.rate_states import RateStates
 from mfhybrid.engines.copula.timeline import Timeline
 from mfhybrid.errors import InputError
 from mfhybrid.market.marginal import Marginal
@@ -29,25 +31,33 @@ class CalibratedRate:
     values: Array
 
 
+class Part(NamedTuple):
+    """A function of the score in one direction of the rate factors, on the score grid."""
+
+    values: Array
+    direction: Array
+
+
 class Numeraire:
     """ln(1/N) on each date as a function of the rate score, N being the last date's zero bond.
 
     `observed` gives the rate whose smile is repriced on a step. Other steps use the coterminal
-    swap. `deviations` are those of the rate driver.
+    swap.
     """
 
     note: str | None = None
+    from_bonds = False  # whether a rate is worked out from the bonds on each path, and has no table
 
     def __init__(
         self,
         rates: Rates,
         timeline: Timeline,
-        deviations: Array,
+        states: RateStates,
         observed: dict[int, Rate],
         currency: str,
     ) -> None:
         self.rates, self.timeline, self.currency = rates, timeline, currency
-        self._deviations = deviations
+        self.states = states
         self._discounts = rates.curve.discounts(timeline.times)
         self.last = len(timeline.times) - 1
         self._bonds = {(self.last, self.last): Table(np.zeros_like(SCORES))}
@@ -59,9 +69,8 @@ class Numeraire:
                 self._calibrate(step, observed.get(step))
 
     def correlation(self, early: int, late: int) -> float:
-        times = self.timeline.times
-        kept = np.exp(-self.rates.mean_reversion * (times[late] - times[early]))
-        return min(float(kept * self._deviations[early] / self._deviations[late]), 1.0)
+        """Of the numeraire's later score with what is foreseen of it."""
+        return self.states.link(early, self.states.ahead(early, late), late)
 
     def deflator(self, step: int) -> Table:
         """ln(1/N)."""
@@ -89,6 +98,20 @@ class Numeraire:
             return self.calibrated[first].values
         floating = np.exp(self.deflator(first).values) - np.exp(self.bond(first, end).values)
         return np.asarray(floating / self.annuity(rate) + rate.spread)
+
+    def direction(self, rate: Rate) -> Array:
+        """That of the score by which `annuity` and `rate` are given."""
+        return self.states.directions[self.timeline.step[rate.time]]
+
+    def log_bond(self, step: int, maturity: int) -> list[Part]:
+        """ln P(step, maturity), as a sum."""
+        own = Part(self.bond(step, maturity).values, self.states.ahead(step, maturity))
+        return [own, Part(-self.deflator(step).values, self.states.directions[step])]
+
+    def log_growth(self, rate: Rate) -> list[Part]:
+        """ln of what cash is expected to grow by over a term rate's period, as a sum."""
+        steps = (self.timeline.step[time] for time in rate.times)
+        return [Part(-part.values, part.direction) for part in self.log_bond(*steps)]
 
     def smile_of(self, rate: Rate) -> Marginal:
         assert self.rates.smile is not None

@@ -72,7 +72,7 @@ def _states(claim: Claim) -> list[str]:
         for name, a in claim.assets.items()
         if name in observed or not isinstance(a.smile, Black)
     ]
-    return [*claim.random_rates, *assets]
+    return [*claim.factor_names, *assets]
 
 
 def on_a_grid(
