@@ -153,7 +153,9 @@ def yen_market(smiles=False, **rest):
         "JPY": mf.Rates(mf.Curve.flat(0.01), yen, 0.02),
         "USD": mf.Rates(mf.Curve.flat(0.04), dollar, 0.02),
     }
-    skew = mf.SSVI([0.11, 0.125, 0.15, 0.2], -0.4, 0.5, 0.45, times=[1, 10, 20, 30])
+    skew = mf.SSVI(
+        [0.11, 0.12, 0.14, 0.165, 0.19, 0.23], -0.4, 0.5, 0.45, times=[1, 5, 10, 15, 20, 30]
+    )
     pairs = [
         ("JPY", "USD", 0.25),
         ("USDJPY", "JPY", -0.15),

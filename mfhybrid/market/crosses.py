@@ -27,7 +27,7 @@ _STRIKES = {
     "10% call": 1.28,
 }
 _MOST_DATES, _NODES = 16, 8
-_SOLVED = 1e-6  # of a correlation; a hundredth of a vol bp
+_SOLVED = 1e-11  # of a correlation, so that the smallest bump of a Greek shows cleanly
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from mfhybrid.files.atomic import write_atomically
 from mfhybrid.report.plots.figures import label, panels, save_figure
-from tests.benchmarks import engines, growth, rights, side_by_side
+from tests.benchmarks import engines, growth, long_dated, rights, side_by_side
 from tests.cases import ROOT
 
 DOCS = ROOT / "docs"
@@ -72,6 +72,7 @@ GROUPS = {
     "peers": ("speed.md", peers),
     "engines": ("speed.md", lambda: table(engines.rows())),
     "rights": ("speed.md", lambda: table(rights.rows())),
+    "long-dated": ("speed.md", lambda: table(long_dated.rows())),
     "growth": ("speed.md", lambda: table(growth.rows())),
     "catalogue": ("engines.md", side_by_side.table),
 }

@@ -25,6 +25,7 @@ from mfhybrid.numerics.tolerances import ROUNDING
 from mfhybrid.trades.trade import Trade
 
 _LEAST_AGEING = 1e-5  # years; a shorter step would be lost in the rounding of times
+_NO_RISK = 1e-5  # of the price; a Greek that small needs no buckets that add up
 _DAY = 1 / 365
 _BY_BUCKET = {"vega": "vega_by_expiry", "rate_delta": "rate_delta_by_pillar"}
 _ORDER = (
@@ -171,7 +172,7 @@ def risk(
         for name, e in market.equity.items()
         if e.forwards and name in claim.assets
     ]
-    warn(warnings := warnings + list(_unbalanced(greeks)))
+    warn(warnings := warnings + list(_unbalanced(greeks, result.value)))
     greeks.sort(key=lambda g: _ORDER.index(g.greek))
     return Risk(
         result,
@@ -184,7 +185,7 @@ def risk(
     )
 
 
-def _unbalanced(greeks: list[Greek]) -> Iterator[str]:
+def _unbalanced(greeks: list[Greek], price: float) -> Iterator[str]:
     """Totals and buckets are found apart, so their agreement checks both."""
     for total in [g for g in greeks if g.bucket is None]:
         parts = [g for g in greeks if g[:2] == total[:2] and g.bucket is not None]
@@ -192,7 +193,7 @@ def _unbalanced(greeks: list[Greek]) -> Iterator[str]:
             sum(g.value for g in parts),
             sum(0.01 * abs(g.value) + 4 * g.error for g in [total, *parts]),
         )
-        if parts and abs(added - total.value) > room + ROUNDING:
+        if parts and abs(added - total.value) > room + _NO_RISK * abs(price) + ROUNDING:
             yield (
                 f"the buckets of the {total.greek} of {total.name} add up to {added:.6g}, not to"
                 f" {total.value:.6g}."

@@ -15,6 +15,7 @@ from mfhybrid.engines.claim.desk import Desk
 from mfhybrid.engines.claim.observables import Chance, Gauge, Spot
 from mfhybrid.errors import InputError
 from mfhybrid.market.smiles.flat import Black
+from mfhybrid.market.underlyings import Equity
 from mfhybrid.numerics.graph.expression import Expr, Operand, apply, as_expr, leaf, leaves_of
 from mfhybrid.numerics.tables.table import SCORES, Table
 from mfhybrid.numerics.tolerances import ROUNDING, SAME_TIME, TINY
@@ -194,7 +195,7 @@ def _is_lognormal(desk: Desk, name: str) -> bool:
     if (
         asset is None
         or not (asset.storable and isinstance(asset.smile, Black))
-        or getattr(asset.source, "dividends", ())
+        or (isinstance(asset.source, Equity) and asset.source.dividends)
     ):
         return False
     return not any(rates[currency].smile for currency in (asset.currency, asset.base) if currency)

@@ -51,7 +51,7 @@ class Integrand:
 
     def factors(self) -> Array | None:
         """Loadings on independent normals, if at most three are needed."""
-        if len(self.variables) > 4 * MAX_FACTORS:
+        if len({term[:2] for variable in self.variables for term in variable}) > 4 * MAX_FACTORS:
             return None
         lower = cholesky(self.drivers.chain.covariance(self.variables))
         lower = lower[:, lower.diagonal() > 0]

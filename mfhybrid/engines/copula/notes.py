@@ -34,8 +34,8 @@ def remarks(model: CopulaModel) -> Remarks:
         _on_second_rates(model, numeraire, found)
         if gap := bond_gap(model, numeraire):
             found.notes.append(
-                f"{numeraire.currency}: each observed rate has its own smile. It stands up to {gap:.1f} bp"
-                " (root mean square) from the rate that the model's bonds imply."
+                f"{numeraire.currency}: each observed rate has its own smile. It stands up to"
+                f" {gap:.1f} bp (root mean square) from the rate that the model's bonds imply."
             )
     return found
 
@@ -44,10 +44,41 @@ def _on_drivers(model: CopulaModel, found: Remarks) -> None:
     drivers, claim = model.drivers, model.claim
     for factor in drivers.factors.values():
         found.notes += [f"{factor.currency}: {note}" for note in factor.vol.notes]
+    for name, time in drivers.floored.items():
+        where = f"{claim.assets[name].quoted_name}: from time {time:.3g}"
+        if drivers.drift[drivers.index[name], : len(drivers.factors)].any():
+            found.warnings.append(
+                f"{where} rates alone add more variance than the smile allows, so its own vol is"
+                " floored. Vanillas still reprice; correlations are approximate."
+            )
+        else:
+            found.notes.append(
+                f"{where} the at-the-money variance falls faster than its mean reversion allows,"
+                " so its own vol is floored."
+            )
+    if model.reach < _REACHED:
+        found.warnings.append(
+            f"on these dates the scores reach only {model.reach:.2%} of the market's correlations."
+        )
+    kind = claim.market.correlation.kind
+    if model.paths and kind != "instantaneous" and len(claim.assets) + len(claim.random_rates) > 1:
+        found.warnings.append(
+            f'under martingale dynamics the "{kind}" correlations hold for the drivers, and only'
+            ' roughly for the levels. Use kind = "instantaneous", or dynamics = "corrected".'
+        )
+
+
+def _on_maps(model: CopulaModel, found: Remarks) -> None:
+    assets = model.claim.assets
+    for name, maps in model.assets.maps.items():
+        path = model.paths.get(name)
+        smiles = path.smiles.values() if path else (own.smile for own in maps.values())
+        found.notes += [f"{assets[name].quoted_name}: {n}" for smile in smiles for n in smile.notes]
     found.warnings += [
         f"{assets[name].quoted_name}: no martingale correction is made for a normal smile, or"
         " under stochastic rates of an FX pair's base currency. Martingale dynamics take both."
         for name in model.assets.uncorrected
+        if name in model.claim.on_many_dates
     ]
     found.warnings += [
         f"{assets[name].quoted_name}: the martingale correction {_DOUBTS[doubt]} on {len(steps)} of"

@@ -31,7 +31,8 @@ def test_a_barriers_delta_and_gamma_are_smooth():
     found = mf.risk(C.continuous_barrier("USD", lower=90, **TERMS), FLAT)
     down, at, up = map(quantlib_down_and_out, (99.5, 100, 100.5))
     assert found.delta["S"] == pytest.approx(up - down, rel=3e-3) and found.method == "adjoint"
-    assert found.gamma["S"] == pytest.approx(4 * (up - 2 * at + down), rel=0.1)
+    (gamma,) = (greek for greek in found.greeks if greek.greek == "gamma")
+    assert within_errors(gamma, 4 * (up - 2 * at + down)) and gamma.error < 0.1 * gamma.value
 
 
 @pytest.mark.parametrize("engine", ["copula", "sde"])
@@ -75,7 +76,7 @@ def test_a_seasoned_extreme_comes_from_the_fixings():
         with warnings.catch_warnings(action="ignore"):
             result = mf.price(trade, replace(FLAT, fixings=fixings))
         assert within_errors(result, expected) and any("so far" in note for note in result.notes)
-    with pytest.raises(mf.InputError, match="fixings.S"):
+    with pytest.raises(mf.InputError, match=r"fixings\.S"):
         mf.price(trade, FLAT)
 
 

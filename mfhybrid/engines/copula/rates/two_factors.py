@@ -52,8 +52,9 @@ class TwoFactors(Numeraire):
     def _calibrate(self, step: int, rate: Rate | None) -> None:
         loadings = self.states.bond_loadings[step]
         deviation = (loadings @ self.states.covariances[step] @ loadings) ** 0.5
+        trend = np.log(self._discounts[step] / self._discounts[-1]) - deviation**2 / 2
         self._bonds[step, step] = (
-            self._along.deflator(step) if self._along else self._on_curve(deviation * SCORES, step)
+            self._along.deflator(step) if self._along else Table(deviation * SCORES + trend)
         )
 
     def direction(self, rate: Rate) -> Array:

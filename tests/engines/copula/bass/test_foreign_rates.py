@@ -1,5 +1,6 @@
 """Bass steps under two currencies' rates: vanillas reprice, and nothing that is traded drifts."""
 
+import itertools
 import math
 
 import numpy as np
@@ -38,7 +39,7 @@ def test_the_deflated_rate_is_a_martingale_in_every_quintile():
             scores = np.array([-99, -0.84, -0.25, 0.25, 0.84, 99])
             states.append((mf.rate(currency, early, 1), forward + vol * early**0.5 * scores))
         for state, cuts in states:
-            for low, high in zip(cuts, cuts[1:], strict=False):
+            for low, high in itertools.pairwise(cuts):
                 inside = (state > low) * (state <= high) / fx
                 flows += [
                     mf.Flow(early, inside * fx * bond),
