@@ -147,14 +147,14 @@ def priced_row(row, engine, **settings):
 
 def yen_market(smiles=False, **rest):
     """USDJPY with a skew, between Hull-White rates or two rate smiles."""
-    yen = mf.SABR(0.028, 0.5, -0.1, 0.15, 0.03) if smiles else mf.HullWhite(0.005)
-    dollar = mf.Normal(0.007) if smiles else mf.HullWhite(0.008)
+    yen = mf.SABR(0.0035, 0.0, 0.1, 0.12, 0.1) if smiles else mf.HullWhite(0.005)
+    dollar = mf.SABR(0.006, 0.0, -0.1, 0.1, 0.1) if smiles else mf.HullWhite(0.008)
     rates = {
         "JPY": mf.Rates(mf.Curve.flat(0.01), yen, 0.02),
         "USD": mf.Rates(mf.Curve.flat(0.04), dollar, 0.02),
     }
     skew = mf.SSVI(
-        [0.11, 0.12, 0.14, 0.165, 0.19, 0.23], -0.4, 0.5, 0.45, times=[1, 5, 10, 15, 20, 30]
+        [0.11, 0.115, 0.13, 0.15, 0.17, 0.205], -0.4, 0.5, 0.45, times=[1, 5, 10, 15, 20, 30]
     )
     pairs = [
         ("JPY", "USD", 0.25),

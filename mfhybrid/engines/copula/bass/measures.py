@@ -15,7 +15,7 @@ from mfhybrid.engines.copula.assets.maps import AssetMaps
 from mfhybrid.engines.copula.bass.moves import BassPath, derivatives
 from mfhybrid.engines.copula.drivers import Drivers, integral_of
 from mfhybrid.engines.copula.rates.numeraire import Numeraire, Part
-from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.arrays import Array, Values
 from mfhybrid.numerics.graph.expression import Expr, Operand, apply, leaf
 from mfhybrid.numerics.quadrature.hermite import log_blurred
 from mfhybrid.numerics.quadrature.normal import reweighted_scores
@@ -94,9 +94,8 @@ class Measures:
         covariances: Array,
         early: int,
         late: int,
-        scaled: bool = True,
     ) -> Expr:
-        """A step's noise, with mean 0 in the currency's forward measure, and if `scaled` variance 1.
+        """A step's noise, made standard in the currency's forward measure.
 
         `covariances` are its own with the noise of each state.
         """
@@ -107,7 +106,7 @@ class Measures:
                 noise,
                 link,
                 rate.slopes,
-                rate.bends if scaled else None,
+                rate.bends,
                 self.along(home, early, rate.ahead),
             )
         for pair in self.claim.market.conversion(currency, home):
@@ -117,9 +116,7 @@ class Measures:
             else:
                 link = float(covariances[k]) / self.drivers.between(early, late)[1][k, k] ** 0.5
                 move = path.moves[late]
-                noise = _tilted(
-                    noise, link, move.bending[0], move.bending[1] if scaled else None, move.start
-                )
+                noise = _tilted(noise, link, *move.bending, move.start)
         return noise
 
     def matching(self, currency: str, variable: Variable) -> Table:
@@ -173,35 +170,35 @@ class Measures:
         self, currency: str, states: dict[int, Expr], early: int, late: int
     ) -> dict[int, Expr]:
         """Each noise is taken to the currency's forward measure, and from there to its numeraire's."""
-        (move, noises), found = self.drivers.between(early, late), {}
+        move, found = self.drivers.between(early, late)[0], {}
         rate = (
             rate_step(self.numeraires[currency], early, late)
             if currency in self.numeraires
             else None
         )
-        slope = at(rate.slopes, self.along(currency, early, rate.ahead)) if rate else 0.0
         for k in states:
             own = self.drivers.innovation(self.drivers.names[k], early, late)
-            noise = self.noise(
-                currency, own.deviation * leaf(own.variable), noises[k], early, late, False
-            )
-            link = (
-                float(noises[k, self.drivers.rate_rows[currency]] @ rate.direction) if rate else 0.0
-            )
-            kept = functions.sum(
-                [0.0, *(float(move[k, i]) * state for i, state in states.items() if move[k, i])]
-            )
-            found[k] = kept + noise + link * slope
+            noise = self.noise(currency, leaf(own.variable), own.covariances, early, late)
+            if rate:
+                link = float(own.covariances[self.drivers.rate_rows[currency]] @ rate.direction)
+                ahead = self.along(currency, early, rate.ahead)
+                widths = Table(widening(link, rate.bends.values))
+                noise = noise * at(widths, ahead) + link * at(rate.slopes, ahead)
+            kept = (float(move[k, i]) * state for i, state in states.items() if move[k, i])
+            found[k] = sum(kept, own.deviation * noise)
         return found
 
 
-def _tilted(noise: Expr, link: float, slopes: Table, bends: Table | None, state: Expr) -> Expr:
+def widening(link: Values, bends: Array) -> Array:
+    """What a standard noise's deviation becomes under a density whose log mean has these bends."""
+    return np.clip(1 + link**2 * bends, 0.25, 4.0) ** 0.5
+
+
+def _tilted(noise: Expr, link: float, slopes: Table, bends: Table, state: Expr) -> Expr:
     """`noise` under a density whose log mean has these derivatives by `state`."""
     span = slopes.start, float(slopes.grid[-1])
     noise = noise - at(Table(link * slopes.values, *span), state)
-    if bends is None:
-        return noise
-    scales = np.clip(1 + link**2 * bends.values, 0.25, 4.0) ** -0.5
+    scales = 1 / widening(link, bends.values)
     if np.abs(_middle(scales) - 1).max() < _NEGLIGIBLE:
         return noise
     return noise * at(Table(scales, *span), state)

@@ -1,25 +1,25 @@
-"""The joint law of an asset and several rate factors, taken as normal given the asset's score.
+"""The joint law of an asset and several rate factors, by the factors' cumulants given its score.
 
-It is held as the asset's quantile map, and the factors' means and covariances by its score. A grid
-in every factor would be cubic or worse.
+A grid in every factor would be cubic or worse. Means and covariances alone would do for Gaussian
+rates, but rate smiles skew the factors given the asset, so Edgeworth's series takes two more orders.
 """
 
 import functools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import convolve1d
 
 from mfhybrid.engines.copula.bass.fixed_point import BassStep
 from mfhybrid.engines.copula.bass.forward_law import Leg, forward_law
-from mfhybrid.engines.copula.bass.measures import Measures
+from mfhybrid.engines.copula.bass.measures import Measures, widening
+from mfhybrid.engines.copula.bass.moves import derivatives
 from mfhybrid.market.assets import Asset
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.kernels.matrices import cholesky
-from mfhybrid.numerics.quadrature.heat import heat_weights
 from mfhybrid.numerics.quadrature.hermite import gauss_hermite
-from mfhybrid.numerics.quadrature.normal import density, reweighted_scores
+from mfhybrid.numerics.quadrature.normal import reweighted_scores
 from mfhybrid.numerics.random.gaussian_chain import Variable
 from mfhybrid.numerics.tables.table import SCORES, Table
 from mfhybrid.numerics.tolerances import ROUNDING, TINY
@@ -31,31 +31,80 @@ _NODES = {
     4: 3,
 }  # by the number of factors; a step's growth is nearly linear in them
 _LEAST_WEIGHT = 1e-6  # of a node; the rest keep the variance to 1e-4 of itself
-_KNOWN = 5.5  # the score beyond which the moments are held, for want of mass to tell them by
+_KNOWN = 5.5  # the score beyond which the cumulants are held, for want of mass to tell them by
+_HELD = np.linspace(-_KNOWN, _KNOWN, 45)  # the scores at which they are found
+_BEFORE = np.linspace(-4.0, 4.0, 9)  # deviations of where a step began, given where it ended
+
+
+class _Cumulants(NamedTuple):
+    """By the scores `_HELD`, and then by factor."""
+
+    mean: Array
+    second: Array
+    third: Array
+    fourth: Array
+
+    @classmethod
+    def of(cls, points: Array, masses: Array) -> "_Cumulants":
+        """`points` are by score, point and factor."""
+        chances, count = (masses / masses.sum(axis=1, keepdims=True))[..., None], points.shape[2]
+        mean = np.sum(points * chances, axis=1)
+        gaps = points - mean[:, None]
+        pairs = (gaps[..., None] * gaps[:, :, None]).reshape(len(points), -1, count**2)
+        weighted = (pairs * chances).transpose(0, 2, 1)
+        second = weighted.sum(axis=2).reshape(-1, count, count)
+        third, fourth = (
+            (weighted @ gaps).reshape(-1, *[count] * 3),
+            (weighted @ pairs).reshape(-1, *[count] * 4),
+        )
+        normal = sum(
+            np.einsum(f"s{a},s{b}->sijkl", second, second)
+            for a, b in (("ij", "kl"), ("ik", "jl"), ("il", "jk"))
+        )
+        return cls(mean, second, third, fourth - normal)
+
+    def as_points(self) -> tuple[Array, Array]:
+        """Gauss-Hermite nodes by factor, node and score, and their chances by node and score."""
+        nodes, weights = _rule(count := self.mean.shape[1])
+        variances, vectors = np.linalg.eigh(self.second)
+        variances = np.maximum(variances, ROUNDING * variances[:, -1:] + TINY)[:, None]
+        root, inverse = (
+            (vectors * variances**power) @ vectors.transpose(0, 2, 1) for power in (0.5, -0.5)
+        )
+        u, precision = (
+            (inverse @ nodes).transpose(0, 2, 1),
+            (inverse @ inverse).reshape(-1, 1, count**2),
+        )
+        pairs = (u[..., None] * u[:, :, None]).reshape(len(u), -1, count**2)
+        third, fourth = (
+            self.third.reshape(-1, count**2, count),
+            self.fourth.reshape(-1, count**2, count**2),
+        )
+        skew = np.sum((pairs - 3 * precision) @ third * u, axis=2) / 6
+        tails = (
+            np.sum(
+                (pairs - 6 * precision) @ fourth * pairs + 3 * precision @ fourth * precision,
+                axis=2,
+            )
+            / 24
+        )
+        points = (self.mean[..., None] + root @ nodes).transpose(1, 2, 0) @ _spline()
+        chances = np.maximum((weights * (1 + skew + tails)).T @ _spline(), 0) + TINY**0.5
+        return points, chances / chances.sum(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
 class MomentLaw:
-    """`means` and `covariances` have the asset's `scores` on their last axis. A normal level is
-    shifted by the `share` of its forward."""
+    """A normal level is shifted by the `share` of its forward."""
 
     levels: Table
     share: float
-    scores: Array
-    means: Array
-    covariances: Array
+    cumulants: _Cumulants
 
-    def carried(self, legs: list[Leg]) -> "MomentLaw":
-        """The law of the forward, with the moments of what is expected of the factors by then."""
-        nodes, weights = _rule(len(self.means))
-        roots = _roots(self.covariances)
-        factors = self.means[:, None] + np.einsum("ikl,lj->kji", roots, nodes)
-        growth, interest, expected, first = (
-            np.zeros(factors.shape[1:]),
-            np.zeros(factors.shape[1:]),
-            [],
-            0,
-        )
+    def carried(self, legs: list[Leg]) -> "ForwardLaw":
+        factors, chances = self.cumulants.as_points()
+        growth, interest, first = np.zeros(chances.shape), np.zeros(chances.shape), 0
+        expected, widths = [], []
         for leg in legs:
             rows = slice(first, first := first + len(leg.kept))
             own = sum(
@@ -63,51 +112,76 @@ class MomentLaw:
                 for table, direction in leg.rate.growth
             )
             growth, interest = growth + leg.sign * own, interest + (leg.sign > 0) * own
-            slopes = leg.rate.slopes(np.tensordot(leg.rate.ahead, factors[rows], 1))
-            pull = leg.noises[:, rows] @ leg.rate.direction
-            expected.append(leg.kept[:, None, None] * factors[rows] + pull[:, None, None] * slopes)
+            foreseen, pull = (
+                np.tensordot(leg.rate.ahead, factors[rows], 1),
+                leg.noises[:, rows] @ leg.rate.direction,
+            )
+            links = pull / np.sqrt(leg.noises[:, rows].diagonal())
+            widths.append(widening(links[:, None, None], leg.rate.bends(foreseen)))
+            expected.append(
+                leg.kept[:, None, None] * factors[rows]
+                + pull[:, None, None] * leg.rate.slopes(foreseen)
+            )
         if self.share:
             growth = np.log1p(
                 (1 - self.share / (1 + self.share) * np.exp(-self.levels.values)) * np.expm1(growth)
             )
         forwards = np.maximum.accumulate(self.levels.values + growth, axis=1) + ROUNDING * SCORES
         levels, scores, masses, places = forward_law(
-            self.levels, growth, np.outer(weights, np.ones(len(SCORES))), interest,
+            self.levels,
+            growth,
+            chances,
+            interest,
             lambda x: np.array([Table(row).inverse(x) for row in forwards]),
-        )  # fmt: skip
-        ahead = _at_places(np.concatenate(expected), places)
-        return MomentLaw(levels, self.share, scores, *_moments(ahead, np.maximum(masses, 0) + TINY))
+        )
+        masses = np.maximum(masses, 0) + TINY**0.5
+        ahead = _at_places(np.concatenate([*expected, *widths]), places)
+        return ForwardLaw(
+            levels, self.share, scores, np.concatenate([ahead, [masses / masses.sum(axis=0)]])
+        )
 
-    def stepped(self, step: BassStep, legs: list[Leg]) -> "MomentLaw":
-        """Given ξ and the step's noise ε, the factors are normal. Their sum then tells the moments."""
+
+@dataclass(frozen=True, eq=False)
+class ForwardLaw:
+    """`points` has each factor's next mean, the width of its next noise, and last the chance: each
+    by node, and by the forward's `scores`."""
+
+    levels: Table
+    share: float
+    scores: Array
+    points: Array
+
+    def stepped(self, step: BassStep, legs: list[Leg]) -> MomentLaw:
+        """Given where a step began and its noise ε, the factors are normal."""
         links, noises = (
             np.concatenate([leg.links for leg in legs]),
             np.vstack([leg.noises for leg in legs]),
         )
         paid = np.concatenate([leg.links * (leg.sign < 0) for leg in legs])
-        z, spacing = np.clip(step.early_scores, -20, 20), 1 / step.early.scale
-        means, covariances = (
-            _regridded(own, self.scores, z) for own in (self.means, self.covariances)
+        early = Table(step.early_scores, step.early.start, float(step.early.grid[-1]))
+        spread = float(np.diff(early.inverse(np.array([-1.0, 1.0])))[0]) / 2
+        kept = spread / (1 + spread**2) ** 0.5
+        starts = early.inverse(kept * _HELD)[:, None] + kept * _BEFORE
+        noise, z = step.late_scores.inverse(_HELD)[:, None] - starts, early(starts)
+        logs = np.log(np.maximum(derivatives(early)[0](starts), TINY)) - (z * z + noise * noise) / 2
+        points = _at_scores(self.points, self.scores, z).transpose(
+            2, 3, 1, 0
+        )  # score, start, node, row
+        means, widths = points[..., : len(links)], points[..., len(links) : -1]
+        masses = (
+            points[..., -1] * np.exp(logs - logs.max(axis=1, keepdims=True))[..., None]
+        ).reshape(len(_HELD), -1)
+        # The base currency's factors also take the quanto drift.
+        pulls = links * noise[..., None] - paid * derivatives(step.early)[0](starts)[..., None]
+        found = _Cumulants.of(
+            (means + widths * pulls[:, :, None]).reshape(*masses.shape, -1), masses
         )
-        means = means - paid[:, None] * step.early.slopes()  # the base currency's quanto drift
-        weights, masses = heat_weights(spacing), density(z) * np.gradient(z) + TINY**0.5
-        noise = spacing * (np.arange(len(weights)) - len(weights) // 2)
-
-        def blurred(values: Array, power: int) -> Array:
-            return convolve1d(values * masses, weights * noise**power, mode="constant")
-
-        total = blurred(np.ones(len(z)), 0)
-        first, second = (blurred(np.ones(len(z)), power) / total for power in (1, 2))
-        mean = blurred(means, 0) / total
-        cross = (blurred(means, 1) / total - mean * first)[:, None] * links[:, None]
-        spread = blurred(covariances + means * means[:, None], 0) / total - mean * mean[:, None]
-        spread += cross + cross.transpose(1, 0, 2) + noises[..., None]
-        spread += np.outer(links, links)[..., None] * (second - first**2 - 1)
-        moments = (
-            _regridded(own, step.late_scores.values, SCORES)
-            for own in (mean + links[:, None] * first, spread)
+        width = (
+            np.einsum("sp,spk->sk", masses, widths.reshape(*masses.shape, -1))
+            / masses.sum(axis=1)[:, None]
         )
-        return MomentLaw(step.law, self.share, SCORES, *moments)
+        rest = (noises - np.outer(links, links)) * width[:, None] * width[..., None]
+        return MomentLaw(step.law, self.share, found._replace(second=found.second + rest))
 
 
 def first_moments(
@@ -125,8 +199,12 @@ def first_moments(
         )
     )
     rest = lower[1:, 1:][:, lower.diagonal()[1:] > 0]
-    nodes, chances = gauss_hermite(*[8 if rest.shape[1] < 3 else 3] * max(rest.shape[1], 1))
-    scores = lower[1:, :1, None] * SCORES + (rest @ nodes[: rest.shape[1]])[..., None]
+    nodes, chances = gauss_hermite(
+        *[8 if rest.shape[1] < 3 else 5 if rest.shape[1] < 5 else 3] * max(rest.shape[1], 1)
+    )
+    tilt = measures.maps.maps[asset.name][step].log_density
+    held = Table(reweighted_scores(tilt)).inverse(_HELD) if tilt else _HELD
+    scores = lower[1:, :1, None] * held + (rest @ nodes[: rest.shape[1]])[..., None]
     logs = sum(
         (table(z) for table, z in zip(weights.values(), scores[len(own) :], strict=True)),
         0 * scores[0],
@@ -136,11 +214,8 @@ def first_moments(
         * (z if currency == measures.claim.currency else measures.matching(currency, variable)(z))
         for (currency, _, deviation), variable, z in zip(states, own, scores, strict=False)
     ]
-    tilt = measures.maps.maps[asset.name][step].log_density
-    natural = reweighted_scores(tilt) if tilt else SCORES
-    moments = _moments(np.array(factors), chances[:, None] * np.exp(logs - logs.max(axis=0)))
-    share = smile.shift / smile.forward
-    return MomentLaw(smile.table, share, SCORES, *(_regridded(m, natural, SCORES) for m in moments))
+    found = _Cumulants.of(np.transpose(factors), chances * np.exp(logs - logs.max(axis=0)).T)
+    return MomentLaw(smile.table, smile.shift / smile.forward, found)
 
 
 @functools.cache
@@ -150,10 +225,12 @@ def _rule(factors: int) -> tuple[Array, Array]:
     return nodes[:, kept], weights[kept] / weights[kept].sum()
 
 
-def _roots(covariances: Array) -> Array:
-    """Symmetric ones, which move smoothly with the score."""
-    variances, vectors = np.linalg.eigh(covariances.transpose(2, 0, 1))
-    return (vectors * np.sqrt(np.maximum(variances, 0))[:, None]) @ vectors.transpose(0, 2, 1)
+@functools.cache
+def _spline() -> Array:
+    """From values at `_HELD` to those on the score grid."""
+    from scipy.interpolate import CubicSpline  # slow to import
+
+    return CubicSpline(_HELD, np.eye(len(_HELD)))(np.clip(SCORES, -_KNOWN, _KNOWN)).T
 
 
 def _at_places(values: Array, places: Array) -> Array:
@@ -163,16 +240,8 @@ def _at_places(values: Array, places: Array) -> Array:
     return left + (at - cells) * (right - left)
 
 
-def _moments(factors: Array, masses: Array) -> tuple[Array, Array]:
-    chances = masses / masses.sum(axis=0)
-    means = np.sum(factors * chances, axis=1)
-    gaps = factors - means[:, None]
-    return means, np.einsum("kji,lji->kli", gaps * chances, gaps)
-
-
-def _regridded(values: Array, scores: Array, wanted: Array) -> Array:
-    rows = [
-        np.interp(np.clip(wanted, -_KNOWN, _KNOWN), scores, row)
-        for row in values.reshape(-1, len(scores))
-    ]
-    return np.reshape(rows, (*values.shape[:-1], len(wanted)))
+def _at_scores(values: Array, scores: Array, wanted: Array) -> Array:
+    """The last axis, which is by `scores`, at others."""
+    at = np.interp(np.clip(wanted, -_KNOWN, _KNOWN), scores, np.arange(len(scores)))
+    cells = np.minimum(at.astype(int), len(scores) - 2)
+    return (left := values[..., cells]) + (at - cells) * (values[..., cells + 1] - left)
