@@ -26,6 +26,7 @@ from mfhybrid.trades.trade import Trade
 
 _LEAST_AGEING = 1e-5  # years; a shorter step would be lost in the rounding of times
 _NO_RISK = 1e-5  # of the price; a Greek that small needs no buckets that add up
+_RESOLVED = 1e-3  # of the largest Greek of a kind, for one that is what is left of two that cancel
 _DAY = 1 / 365
 _BY_BUCKET = {"vega": "vega_by_expiry", "rate_delta": "rate_delta_by_pillar"}
 _ORDER = (
@@ -193,6 +194,7 @@ def _unbalanced(greeks: list[Greek], price: float) -> Iterator[str]:
             sum(g.value for g in parts),
             sum(0.01 * abs(g.value) + 4 * g.error for g in [total, *parts]),
         )
+        room += _RESOLVED * max(abs(g.value) for g in greeks if g.greek == total.greek)
         if parts and abs(added - total.value) > room + _NO_RISK * abs(price) + ROUNDING:
             yield (
                 f"the buckets of the {total.greek} of {total.name} add up to {added:.6g}, not to"

@@ -1,5 +1,6 @@
 """Shifted SABR, by the lognormal expansion of Hagan et al., "Managing Smile Risk"."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from mfhybrid.market import checks
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.smiles.base import Smile, lognormal_forward
 from mfhybrid.market.smiles.wings import quantiles_of_variance
+from mfhybrid.market.swaps import Swap
 from mfhybrid.numerics.arrays import Array
 
 _SERIES = 1e-3  # below it the series is closer than the quotient
@@ -57,6 +59,10 @@ class SABR(Smile):
 
     def atm_variance(self, expiry: float, forward: float) -> float:
         return float(self.vols(expiry, forward, np.zeros(1))[0]) ** 2 * expiry
+
+    def atm_price(self, swap: Swap, mean_reversion: float) -> float:
+        variance = self.atm_variance(swap.expiry, swap.forward)
+        return (swap.forward + self.shift) * math.erf((variance / 8) ** 0.5)
 
     def marginal(self, expiry: float, forward: float) -> Marginal:
         vol = float(self.vols(expiry, forward, np.zeros(1))[0])

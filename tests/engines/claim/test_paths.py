@@ -28,7 +28,7 @@ def test_a_path_dependent_trade_has_its_reference_value(row, engine):
 
 
 def test_a_barriers_delta_and_gamma_are_smooth():
-    found = mf.risk(C.continuous_barrier("USD", lower=90, **TERMS), FLAT)
+    found = mf.risk(C.continuous_barrier("USD", lower=90, **TERMS), FLAT, paths=2**18)
     down, at, up = map(quantlib_down_and_out, (99.5, 100, 100.5))
     assert found.delta["S"] == pytest.approx(up - down, rel=3e-3) and found.method == "adjoint"
     (gamma,) = (greek for greek in found.greeks if greek.greek == "gamma")

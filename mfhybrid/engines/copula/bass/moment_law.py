@@ -24,16 +24,12 @@ from mfhybrid.numerics.random.gaussian_chain import Variable
 from mfhybrid.numerics.tables.table import SCORES, Table
 from mfhybrid.numerics.tolerances import ROUNDING, TINY
 
-_NODES = {
-    1: 15,
-    2: 7,
-    3: 4,
-    4: 3,
-}  # by the number of factors; a step's growth is nearly linear in them
+# By the number of factors. A step's growth is nearly linear in them.
+_NODES = {1: 15, 2: 7, 3: 4, 4: 3}
 _LEAST_WEIGHT = 1e-6  # of a node; the rest keep the variance to 1e-4 of itself
-_KNOWN = 5.5  # the score beyond which the cumulants are held, for want of mass to tell them by
+_KNOWN = 4.0  # the score beyond which the cumulants are held: too little mass is left to tell them
 _HELD = np.linspace(-_KNOWN, _KNOWN, 45)  # the scores at which they are found
-_BEFORE = np.linspace(-4.0, 4.0, 9)  # deviations of where a step began, given where it ended
+_BEFORE = np.linspace(-4.5, 4.5, 13)  # deviations of where a step began, given where it ended
 
 
 class _Cumulants(NamedTuple):

@@ -174,13 +174,14 @@ def test_the_price_is_smooth_in_the_inputs():
     assert np.abs(np.diff(prices, 2)).max() < 2e-3 * np.diff(prices).mean()
 
 
-def test_it_is_the_default_on_several_dates_and_says_where_it_cannot_be():
+def test_it_is_the_default_on_several_dates_under_foreign_rates_too():
     market, two = reference_market("smiles"), mf.spot("SX5E", 1) + mf.spot("SX5E", 2)
     assert mf.price(paying(2, two), market).diagnostics["dynamics"] == "martingale"
     assert mf.price(paying(2, mf.spot("SPX", 2)), market).diagnostics["dynamics"] == "corrected"
     rates = {**market.rates, "EUR": mf.Rates(mf.Curve.flat(0.02), mf.Normal(0.006))}
-    notes = mf.price(paying(2, two), dataclasses.replace(market, rates=rates)).notes
-    assert any("SX5E: its dynamics are the corrected ones" in note for note in notes)
+    result = mf.price(paying(2, two), dataclasses.replace(market, rates=rates))
+    assert result.diagnostics["dynamics"] == "martingale"
+    assert not any("corrected" in note for note in result.notes)
 
 
 @pytest.mark.parametrize("rate_smile", [None, mf.Normal(0.008)])
