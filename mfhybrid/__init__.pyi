@@ -34,6 +34,8 @@ from .errors import UnsupportedError as UnsupportedError
 from .files.books.scenario_file import load_scenarios as load_scenarios
 from .files.markets.market_file import load_market as load_market
 from .files.markets.market_writer import save_market as save_market
+from .files.ore.importer import Imported as Imported
+from .files.ore.importer import import_ore as import_ore
 from .files.trades.trade_file import load_trade as load_trade
 from .files.trades.trade_file import save_trade as save_trade
 from .market.correlation import Correlation as Correlation
@@ -57,6 +59,8 @@ from .market.underlyings import Inflation as Inflation
 from .market.underlyings import Rates as Rates
 from .market.underlyings import TenorCorrelation as TenorCorrelation
 from .numerics.graph.expression import Expr as Expr
+from .report.calibration import Fit as Fit
+from .report.calibration import calibrate as calibrate
 from .report.page import save_report as save_report
 from .trades.flows import Flow as Flow
 from .trades.functions import all as all

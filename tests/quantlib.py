@@ -1,11 +1,22 @@
 """QuantLib objects on the tests' valuation date. Whole years are 365 days, as in ACT/365F."""
 
+from contextlib import contextmanager
+
 import QuantLib as ql
 
 TODAY = ql.Date(15, 1, 2026)
 DAYS = ql.Actual365Fixed()
 CALENDAR = ql.NullCalendar()
 ql.Settings.instance().evaluationDate = TODAY
+
+
+@contextmanager
+def valued_on(date):
+    ql.Settings.instance().evaluationDate = day(date)
+    try:
+        yield
+    finally:
+        ql.Settings.instance().evaluationDate = TODAY
 
 
 def date(years):

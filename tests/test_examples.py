@@ -1,5 +1,7 @@
 import runpy
 
+import nbclient
+import nbformat
 import pytest
 
 from tests.cases import EXAMPLES
@@ -24,3 +26,12 @@ def test_each_papers_script_prints_prices(script, capsys):
 def test_each_example_trade_has_a_price(trade):
     found = run_json("price", EXAMPLES / "market.toml", trade)
     assert found["value"] > 100 * found["error"] > 0
+
+
+def test_the_notebook_runs_and_shows_tables():
+    notebook = nbformat.read(EXAMPLES / "dataframes.ipynb", 4)
+    nbclient.execute(notebook)
+    shown = [
+        cell.outputs[-1].data["text/html"] for cell in notebook.cells if cell.cell_type == "code"
+    ]
+    assert len(shown) == 4 and all("<table" in page for page in shown)

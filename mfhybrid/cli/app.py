@@ -16,6 +16,7 @@ from mfhybrid.cli.commands import (
     cashflows,
     crosscheck,
     estimate,
+    import_ore,
     new,
     price,
     report,
@@ -45,6 +46,7 @@ _COMMANDS: list[Callable[..., None]] = [
     report.report,
     calibrate.calibrate,
     estimate.estimate,
+    import_ore.import_ore,
     new.new,
 ]
 for command in _COMMANDS:

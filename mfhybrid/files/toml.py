@@ -1,11 +1,14 @@
 """Reading TOML files against pydantic schemas, with errors that say where and what."""
 
 import datetime as dt
+import os
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
+import numpy as np
 from pydantic import (
     BaseModel,
     BeforeValidator,
@@ -23,6 +26,7 @@ from mfhybrid.files.tabular.numbers import UNITS, parse_number
 
 FORMAT = 1
 MAX_TOML_BYTES = 20 * MEGABYTE
+_DEEPEST = 20
 
 
 def _number(value: Any) -> float:
@@ -86,6 +90,28 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError("it is nested too deeply.") from None
     except ValueError as error:
         raise InputError(f"it is not valid TOML: {error}.{_hint(text, str(error))}") from None
+    return without_format(data)
+
+
+def as_toml(value: Any, depth: int = 0) -> Any:
+    """Python's mappings, arrays and numbers as a TOML file would give them. `data` stays as it is."""
+    if depth > _DEEPEST:
+        raise InputError("it is nested too deeply.")
+    if isinstance(value, Mapping):
+        return {
+            str(as_toml(key)): item if key == "data" else as_toml(item, depth + 1)
+            for key, item in value.items()
+            if item is not None
+        }
+    if hasattr(value, "__array__"):
+        array = np.asarray(value)
+        value = (array.astype("datetime64[D]") if array.dtype.kind == "M" else array).tolist()
+    if isinstance(value, list | tuple):
+        return [as_toml(item, depth + 1) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def without_format(data: dict[str, Any]) -> dict[str, Any]:
     if (version := data.pop("format", FORMAT)) not in (FORMAT, str(FORMAT)):
         raise InputError(
             f"format is {version!r}, but this version of mfhybrid reads format {FORMAT}."

@@ -1,8 +1,8 @@
 """Discount curves."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,13 @@ class Curve:
     """A monotone cubic in log discount, with a flat forward rate beyond its last point.
 
     Build one with `flat`, `from_zero_rates` or `from_discounts`. Rates compound continuously.
+    If `linear`, the log discount is linear between the points instead.
     """
 
     times: Array
     zero_rates: Array
     notes: tuple[str, ...] = ()
+    linear: bool = field(default=False, kw_only=True)
 
     @classmethod
     def flat(cls, rate: float) -> "Curve":
@@ -55,10 +57,13 @@ class Curve:
 
     @cached_property
     def _spline(self) -> tuple[Any, float]:
+        times, logs = np.append(0.0, self.times), np.append(0.0, self.times * self.zero_rates)
+        if self.linear:
+            last = (logs[-1] - logs[-2]) / (times[-1] - times[-2])
+            return partial(np.interp, xp=times, fp=logs), float(last)
         from scipy.interpolate import PchipInterpolator  # slow to import, and flat curves need none
 
-        logs = np.append(0.0, self.times * self.zero_rates)
-        spline = PchipInterpolator(np.append(0.0, self.times), logs)
+        spline = PchipInterpolator(times, logs)
         return spline, float(spline(self.times[-1], 1))
 
     def discounts(self, times: Values | Sequence[float]) -> Array:

@@ -75,10 +75,16 @@ class Legs:
         accruals = [fraction(s, e, rule.day_count) for s, e in itertools.pairwise(dates)]
         return cls(fixed, np.array(accruals), floating)
 
-    def par_rate(self, curve: Curve, projection: Curve) -> float:
+    def annuity(self, curve: Curve) -> float:
+        return float(self.accruals @ curve.discounts(self.fixed[1:]))
+
+    def coupons(self, curve: Curve, projection: Curve) -> float:
+        """The value of the floating leg."""
         growth = projection.discounts(self.floating)
-        coupons = (growth[:-1] / growth[1:] - 1) @ curve.discounts(self.floating[1:])
-        return float(coupons / (self.accruals @ curve.discounts(self.fixed[1:])))
+        return float((growth[:-1] / growth[1:] - 1) @ curve.discounts(self.floating[1:]))
+
+    def par_rate(self, curve: Curve, projection: Curve) -> float:
+        return self.coupons(curve, projection) / self.annuity(curve)
 
     def as_swap(self, expiry: float, curve: Curve, projection: Curve, reversion: float) -> Swap:
         """The rate as one that starts when it is fixed, on `curve` alone.

@@ -1,26 +1,43 @@
 """From prices of calls and puts to forwards and implied vols."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from mfhybrid.calibration.assets.carry import Carry
+from mfhybrid.calibration.assets.early_exercise import Tree
+from mfhybrid.calibration.assets.parity import Pairs, style_of
 from mfhybrid.calibration.quotes import Quotes, groups
 from mfhybrid.errors import InputError
+from mfhybrid.market.assets import Asset
 from mfhybrid.market.curves import Curve
 from mfhybrid.market.formulas import implied_deviation
-from mfhybrid.numerics.arrays import Array, Integers, Mask
+from mfhybrid.market.underlyings import Forwards
+from mfhybrid.numerics.arrays import Array, Integers, Mask, Values
 from mfhybrid.numerics.tolerances import ROUNDING
 
-_PARITY_STRIKES = 10
+Imply = Literal["forwards", "borrow", "nothing"]
+"""What the market leaves open. Beside cash dividends, only American prices imply a borrow."""
+_BENDS = 0.002  # a relative gap in the forward that shows in the smile
+
+
+class AssetQuotes(NamedTuple):
+    """By expiry, with the forwards that they imply, if they do."""
+
+    quotes: list[Quotes]
+    forwards: Forwards | None
+    notes: list[str]
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
     """One entry for each option. `signs` is 1 for a call and -1 for a put.
 
-    `series` tells apart contracts that expire on one day, such as morning and evening ones.
+    `series` tells apart contracts that expire on one day, and `early` is the years by which one
+    settles before that day's close.
     """
 
     expiries: Array
@@ -29,15 +46,88 @@ class Chain:
     bids: Array
     asks: Array
     series: Array
+    early: Array
+
+    def mids(self, rows: Integers) -> Array:
+        return (self.bids[rows] + self.asks[rows]) / 2
+
+    def expiry(self, rows: Integers) -> float:
+        return float(self.expiries[rows[0]] - self.early[rows[0]])
+
+    def pairs(self, rows: Integers, curve: Curve) -> Pairs | None:
+        calls, puts = rows[self.signs[rows] > 0], rows[self.signs[rows] < 0]
+        strikes, i, j = np.intersect1d(self.strikes[calls], self.strikes[puts], return_indices=True)
+        expiry = self.expiry(rows)
+        pairs = Pairs(
+            expiry, curve.discount(expiry), strikes, self.mids(calls[i]), self.mids(puts[j])
+        )
+        return pairs if len(strikes) and pairs.european_forward() > 0 else None
 
 
 def chain_quotes(
-    chain: Chain, curve: Curve, forwards: Callable[[Array], Array] | None
-) -> tuple[list[Quotes], list[str]]:
-    """Vols of the out-of-the-money options, on `forwards` or else on those of put-call parity."""
+    chain: Chain, asset: Asset, imply: Imply, stated: str | None, listed: str | None
+) -> AssetQuotes:
+    """European vols of the options out of the money. `listed` is the style that symbols suggest."""
+    expiries, dropped = _usable(chain)
+    pairs = [chain.pairs(rows, asset.curve) for rows in expiries]
+    style, why = _style(list(filter(None, pairs)), asset, stated, listed)
+    american = style == "american"
+    implied = imply == "forwards" or (imply == "borrow" and american)
+    found, carry, gap = list[Quotes](), Carry(asset), 0.0
+    for rows, own in zip(expiries, pairs, strict=True):
+        expiry = chain.expiry(rows)
+        parity = None
+        if own:
+            parity = own.american_forward(carry) if american else own.european_forward()
+        if (forward := parity if implied else asset.forward(expiry)) is None:
+            dropped["on dates with no call and put at one strike"] += len(rows)
+            continue
+        gap = max(gap, abs((parity or forward) / forward - 1))
+        # An option in the money stands in only where its side of the chain is the only one.
+        if len(set(chain.signs[rows])) > 1:
+            rows = rows[(chain.strikes[rows] >= forward) == (chain.signs[rows] > 0)]
+        premiums = _premiums(chain, rows, carry.tree(expiry, forward)) if american else 0.0
+        quotes = _vols(chain, rows, premiums, expiry, forward, asset.curve.discount(expiry))
+        dropped["outside the bounds of no arbitrage"] += len(rows) - len(quotes.x)
+        if len(quotes.x):
+            found.append(quotes)
+            carry.add(expiry, forward)
+    causes = ", ".join(f"{count:,} {cause}" for cause, count in dropped.items() if count)
+    if not found:
+        raise InputError(
+            f"no quote is left: {causes}. Check as_of, and give forwards if there are only calls or"
+            " only puts."
+        )
+    how = (
+        "American options less their premium for early exercise" if american else "European options"
+    )
+    notes = [
+        f"of {len(chain.strikes):,} option quotes, {sum(len(q.x) for q in found):,} are fitted, as"
+        f" {how} ({why}); those in the money serve only put-call parity.",
+        *([f"quotes left out: {causes}."] if causes else []),
+        *_forward_notes(carry if implied else None, imply, gap),
+    ]
+    return AssetQuotes(found, carry.forwards() if implied else None, notes)
+
+
+def _style(
+    pairs: list[Pairs], asset: Asset, stated: str | None, listed: str | None
+) -> tuple[str, str]:
+    """And why. A symbol is American only for not being a known index's, so prices can overrule it."""
+    if stated:
+        return stated, "as stated"
+    if listed != "european" and (shown := style_of(pairs, asset)):
+        return shown, "as their put-call parity shows"
+    if listed:
+        return listed, "by their symbols"
+    return "european", 'since they do not tell; exercise = "american" would change that'
+
+
+def _usable(chain: Chain) -> tuple[list[Integers], Counter[str]]:
+    """The rows of each expiry, by strike, and how many were dropped for each cause."""
     dropped, keep = Counter[str](), np.ones(len(chain.strikes), dtype=bool)
     faults: dict[str, Mask] = {
-        "expired": chain.expiries <= 0,
+        "expired": chain.expiries <= chain.early,
         "incomplete": (
             ~np.isfinite([chain.expiries, chain.strikes, chain.bids, chain.asks]).all(axis=0)
             | (chain.strikes <= 0)
@@ -47,67 +137,49 @@ def chain_quotes(
     }
     for cause, bad in faults.items():
         dropped[cause], keep = int((keep & bad).sum()), keep & ~bad
-    usable, found, gap = np.flatnonzero(keep), list[Quotes](), 0.0
+    usable, found = np.flatnonzero(keep), []
     for group in groups(chain.expiries[usable], within=chain.strikes[usable]):
         rows = usable[group]
         series, counts = np.unique(chain.series[rows], return_counts=True)
-        rows = rows[chain.series[rows] == series[counts.argmax()]]
-        dropped["of a second series on the same date"] += len(group) - len(rows)
-        expiry = chain.expiries[rows[0]]
-        implied = _parity_forward(chain, rows, curve.discount(expiry))
-        if (forward := float(forwards(expiry)) if forwards else implied) is None:
-            dropped["on dates with no call and put at one strike"] += len(rows)
-            continue
-        gap = max(gap, abs((implied or forward) / forward - 1))
-        outside = rows[(chain.strikes[rows] >= forward) == (chain.signs[rows] > 0)]
-        # An option in the money stands in only where its side of the chain is the only one.
-        rows = outside if len(set(chain.signs[rows])) > 1 else rows
-        quotes = _vols(chain, rows, forward, curve.discount(expiry))
-        dropped["outside the bounds of no arbitrage"] += len(rows) - len(quotes.x)
-        found += [quotes] if len(quotes.x) else []
-    causes = ", ".join(f"{count:,} {cause}" for cause, count in dropped.items() if count)
-    if not found:
-        raise InputError(
-            f"no quote is left: {causes}. Check as_of, and give forwards if there are only calls or"
-            " only puts."
-        )
-    notes = [
-        f"of {len(keep):,} option quotes, {sum(len(q.x) for q in found):,} are fitted, as European"
-        " options; those in the money serve only put-call parity."
-    ]
-    notes += [f"quotes left out: {causes}."] if causes else []
-    if forwards is None:
-        notes.append("the forwards are implied by put-call parity.")
-    elif gap > 0.002:
-        notes.append(
-            f"put-call parity gives forwards up to {gap:.1%} from the market's, which bends the"
-            " smile at the money."
-        )
-    return found, notes
+        found.append(rows[chain.series[rows] == series[counts.argmax()]])
+        dropped["of a second series on the same date"] += len(group) - len(found[-1])
+    return found, dropped
 
 
-def _parity_forward(chain: Chain, rows: Integers, discount: float) -> float | None:
-    """The median of K + (C - P) / P(0, T) over the strikes nearest the money."""
-    calls, puts = rows[chain.signs[rows] > 0], rows[chain.signs[rows] < 0]
-    strikes, i, j = np.intersect1d(chain.strikes[calls], chain.strikes[puts], return_indices=True)
-    if not len(strikes):
-        return None
-    gaps = (
-        chain.bids[calls[i]] + chain.asks[calls[i]] - chain.bids[puts[j]] - chain.asks[puts[j]]
-    ) / 2
-    forwards = strikes + gaps / discount
-    forward = float(
-        np.median(forwards[np.argsort(np.abs(strikes - np.median(forwards)))[:_PARITY_STRIKES]])
+def _premiums(chain: Chain, rows: Integers, tree: Tree) -> Array:
+    strikes, signs = chain.strikes[rows], chain.signs[rows]
+    deviations = tree.deviations(strikes, signs, chain.mids(rows))
+    return np.where(
+        np.isnan(deviations), np.nan, tree.premiums(strikes, signs, np.nan_to_num(deviations))
     )
-    return forward if forward > 0 else None
 
 
-def _vols(chain: Chain, rows: Integers, forward: float, discount: float) -> Quotes:
-    expiry, strikes = float(chain.expiries[rows[0]]) if len(rows) else 1.0, chain.strikes[rows]
-    sides = np.array(
-        [(chain.bids[rows] + chain.asks[rows]) / 2, chain.bids[rows], chain.asks[rows]]
+def _vols(
+    chain: Chain, rows: Integers, premiums: Values, expiry: float, forward: float, discount: float
+) -> Quotes:
+    strikes, sides = (
+        chain.strikes[rows],
+        np.array([chain.mids(rows), chain.bids[rows], chain.asks[rows]]),
     )
-    prices = sides / discount - np.maximum(chain.signs[rows] * (forward - strikes), 0)
+    prices = (sides - premiums) / discount - np.maximum(chain.signs[rows] * (forward - strikes), 0)
     good = (prices[1] > ROUNDING * forward) & (prices[2] < np.minimum(forward, strikes))
     mid, bid, ask = implied_deviation(prices[:, good], forward, strikes[good]) / expiry**0.5
     return Quotes(expiry, forward, np.log(strikes[good] / forward), mid, bid, ask)
+
+
+def _forward_notes(carry: Carry | None, imply: Imply, gap: float) -> Iterator[str]:
+    if carry:
+        what = (
+            "beside the cash dividends, a borrow"
+            if imply == "borrow"
+            else "a dividend yield and borrow"
+        )
+        yield (
+            f"the forwards are implied by put-call parity: {what} of {carry.borrow[-1]:.2%} a year"
+            " to the last expiry."
+        )
+    elif gap > _BENDS:
+        yield (
+            f"put-call parity gives forwards up to {gap:.1%} from the market's, which bends the"
+            " smile at the money."
+        )

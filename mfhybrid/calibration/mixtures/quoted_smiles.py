@@ -26,11 +26,9 @@ def fit_surface(
     for one in quotes:
         mixtures.append(fit_mixture(one, mixtures[-1] if calendar and mixtures else None))
         progress.report("fitting smiles", len(mixtures) / len(quotes))
-    vols = [
-        one.implied(mixture.options(one.x)) for one, mixture in zip(quotes, mixtures, strict=True)
-    ]
-    summary = fit_summary("the arbitrage-free fit", quotes, vols)
-    return QuotedSurface([one.expiry for one in quotes], mixtures, (*notes, summary))
+    surface = QuotedSurface([one.expiry for one in quotes], mixtures)
+    vols = [one.fitted(surface.marginal(one.expiry, one.forward)) for one in quotes]
+    return replace(surface, notes=(*notes, fit_summary("the arbitrage-free fit", quotes, vols)))
 
 
 def fit_summary(subject: str, quotes: Sequence[Quotes], vols: Sequence[Array]) -> str:
@@ -44,7 +42,8 @@ def fit_summary(subject: str, quotes: Sequence[Quotes], vols: Sequence[Array]) -
     if spreads := sum(int(one.has_spread.sum()) for one in quotes):
         inside = sum(one.inside(fitted) for one, fitted in zip(quotes, vols, strict=True))
         return (
-            f"{subject} is inside bid and ask for {inside:,} of {spreads:,} quotes, and misses the"
+            f"{subject} is inside bid and ask for {inside:,} of {spreads:,} quotes"
+            f"{'' if spreads == len(misses) else ' that have a spread'}, and misses the"
             f" mids by {distance}."
         )
     return f"{subject} misses the {len(misses):,} quotes by {distance}."

@@ -1,26 +1,30 @@
 """Reading a market file."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from mfhybrid.calibration.assets.option_chain import Imply
 from mfhybrid.dates.indices import OVERNIGHT, convention
 from mfhybrid.dates.times import Time
 from mfhybrid.errors import InputError, located, suggestion
 from mfhybrid.files.markets.rate_tables import read_rate_tables
 from mfhybrid.files.markets.smiles import with_smile
-from mfhybrid.files.quotes.levels import read_fixings, read_forwards
+from mfhybrid.files.quotes.forwards import quotes_swaps, read_forwards, read_swap_forwards
+from mfhybrid.files.quotes.levels import read_fixings
 from mfhybrid.files.schema.market import (
     CommoditySchema,
     EquitySchema,
+    FXSchema,
     InflationSchema,
     MarketSchema,
     Reading,
 )
-from mfhybrid.files.toml import read_toml, validated
+from mfhybrid.files.toml import as_toml, read_toml, validated, without_format
 from mfhybrid.market.assets import Asset
 from mfhybrid.market.correlation import Correlation
 from mfhybrid.market.market import Market
@@ -31,15 +35,23 @@ from mfhybrid.market.underlyings import FX, Commodity, Equity, Forwards, Inflati
 _PENDING = Black(0.0)
 
 
-def load_market(path: str | os.PathLike[str]) -> Market:
-    """Read a market file and the tables that it names, and fit its smiles."""
-    return read_market(Path(path))[0]
+MarketInput = str | os.PathLike[str] | Mapping[str, Any]
 
 
-def read_market(path: Path) -> tuple[Market, Reading]:
+def load_market(path: MarketInput) -> Market:
+    """Read a market file and the tables that it names, and fit its smiles.
+
+    A dict with the file's tables and keys does as well. There, `data` in place of `file` takes a
+    pandas or Polars DataFrame, a dict of columns or a list of rows.
+    """
+    return read_market(path)[0]
+
+
+def read_market(given: MarketInput) -> tuple[Market, Reading]:
     """The market, and what was read on the way."""
+    path = Path("the market" if isinstance(given, Mapping) else given)
     with located(f"{path}: "):
-        data = read_toml(path)
+        data = without_format(as_toml(given)) if isinstance(given, Mapping) else read_toml(path)
         if "flows" in data or "product" in data:
             raise InputError(
                 "this is a trade, but a market is needed here. The market comes first."
@@ -51,7 +63,7 @@ def read_market(path: Path) -> tuple[Market, Reading]:
             tables[kind] = {}
             for name, entry in getattr(spec, kind).items():
                 with located(f"{kind}.{name}."):
-                    tables[kind][name] = _asset(entry, reading)
+                    tables[kind][name] = _asset(name, entry, spec, reading)
         with located("correlation."):
             correlation = Correlation(spec.correlation.pairs, spec.correlation.kind)
         bare = replace(rates, correlation=correlation, **tables)
@@ -60,16 +72,21 @@ def read_market(path: Path) -> tuple[Market, Reading]:
             if not asset.inverted:
                 with located(f"{asset.kind}.{name}."):
                     entry = getattr(spec, asset.kind)[name]
-                    imply = asset.kind == "equity" and entry.model_fields_set == {
-                        "currency",
-                        "spot",
-                        "smile",
-                    }
+                    open_ = (
+                        asset.kind == "equity"
+                        and not {"dividend_yield", "forwards"} & entry.model_fields_set
+                    )
+                    given_dividends = "dividends" in entry.model_fields_set
+                    imply: Imply = (
+                        "nothing" if not open_ else "borrow" if given_dividends else "forwards"
+                    )
                     tables[asset.kind][name] = with_smile(entry.smile, asset, reading, imply)
         crosses = {}
         for name, entry in spec.cross.items():
             with located(f"cross.{name}."):
-                crosses[name] = with_smile(entry.smile, _as_pair(name, bare), reading, False).smile
+                crosses[name] = with_smile(
+                    entry.smile, _as_pair(name, bare), reading, "nothing"
+                ).smile
         return replace(bare, **tables, cross=crosses), reading
 
 
@@ -82,8 +99,20 @@ def _as_pair(name: str, market: Market) -> Asset:
     return Asset(name, "fx", name[3:], pair, curve, name[:3], base)
 
 
-def _asset(entry: Any, reading: Reading) -> Equity | FX | Commodity:
-    forwards = read_forwards(entry.forwards, reading) if entry.forwards else None
+def _asset(name: str, entry: Any, spec: MarketSchema, reading: Reading) -> Equity | FX | Commodity:
+    if isinstance(entry, InflationSchema) and quotes_swaps(entry.forwards):
+        index = Inflation(
+            entry.currency,
+            Forwards([0], [1]),
+            _PENDING,
+            entry.mean_reversion,
+            entry.spot,
+            entry.seasonality,
+        )
+        prints = read_fixings(spec.fixings.get(name, {}), reading, False, True)
+        return replace(index, forwards=read_swap_forwards(entry.forwards, reading, index, prints))
+    pair = (name, entry.spot) if isinstance(entry, FXSchema) else None
+    forwards = read_forwards(entry.forwards, reading, pair) if entry.forwards else None
     if isinstance(entry, EquitySchema):
         times = reading.years([time for time, _ in entry.dividends])
         dividends = [

@@ -38,7 +38,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Smile):
         return smile_table(value)
     if isinstance(value, Curve):
-        return _plain({"times": value.times, "zero_rates": value.zero_rates, "notes": value.notes})
+        points = {"times": value.times, "zero_rates": value.zero_rates, "notes": value.notes}
+        return _plain(points | {"interpolation": "log-linear" if value.linear else None})
     if is_dataclass(value):
         return _plain({f.name: getattr(value, f.name) for f in fields(value)})
     if isinstance(value, dict):

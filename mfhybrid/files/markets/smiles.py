@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from mfhybrid.calibration.assets.option_chain import Imply
 from mfhybrid.calibration.mixtures.quoted_smiles import fit_cube, fit_surface
 from mfhybrid.calibration.rates.quoted_rates import QuotedRates
 from mfhybrid.errors import InputError, check_choice, located
@@ -20,40 +21,36 @@ from mfhybrid.files.toml import validated
 from mfhybrid.market.assets import Asset
 from mfhybrid.market.market import Market
 from mfhybrid.market.smiles.base import Smile
-from mfhybrid.market.underlyings import FX, Commodity, Equity, Forwards, Rates, TenorCorrelation
+from mfhybrid.market.underlyings import FX, Commodity, Equity, Rates, TenorCorrelation
+
+_TABLE = {"file", "data"}
 
 
 def _check_file(model: str, entries: dict[str, Any], fitted: list[str]) -> None:
-    if not entries.get("file"):
+    if not (entries.get("file") or "data" in entries):
         raise InputError("file is missing.")
     check_choice("model, to be fitted to a file,", model, ["quotes", *fitted])
 
 
 def with_smile(
-    entries: dict[str, Any], asset: Asset, reading: Reading, imply: bool
+    entries: dict[str, Any], asset: Asset, reading: Reading, imply: Imply
 ) -> Equity | FX | Commodity:
-    """The asset with its smile, and with `imply` also the forwards that option prices give."""
+    """The asset with its smile, and with any forwards that its quotes give."""
     source, smile = asset.source, Smile()
     with located("smile."):
         model, rest = split_model(entries)
         if "slices" in rest:
             return replace(source, smile=saved_surface(rest))
-        if model != "quotes" and "file" not in rest:
+        if model != "quotes" and not _TABLE & set(rest):
             return replace(source, smile=parametric_smile(model, rest, reading, asset.storable))
         _check_file(model, rest, ["black", "svi", "ssvi", "heston"])
         spec = validated(AssetQuotesSchema, rest)
     with located(f"smile: {spec.file}: "):
-        quotes, notes = read_asset_quotes(spec, reading, asset, imply)
+        quotes, forwards, notes = read_asset_quotes(spec, reading, asset, imply)
         reading.quotes[asset.name] = quotes
-        if (
-            isinstance(source, Equity)
-            and any(q.forward != asset.forward(q.expiry) for q in quotes)
-            and imply
-        ):
-            source = replace(
-                source, forwards=Forwards([q.expiry for q in quotes], [q.forward for q in quotes])
-            )
-        elif imply:
+        if isinstance(source, Equity) and forwards:
+            source = replace(source, forwards=forwards, dividends=())
+        elif imply == "forwards":
             notes.append("no dividends or forwards are given, so the dividend yield is 0.")
         if model == "quotes":
             smile = fit_surface(quotes, asset.storable, notes)
@@ -78,7 +75,7 @@ def read_rates(currency: str, entry: RatesSchema, market: Market, reading: Readi
             if kappa:
                 raise InputError('model: "ho-lee" has no mean reversion. Use "hull-white".')
             model, kappa = "hull-white", 0.0
-        if fitted := "slices" not in rest and (model == "quotes" or "file" in rest):
+        if fitted := "slices" not in rest and (model == "quotes" or bool(_TABLE & set(rest))):
             _check_file(model, rest, ["hull-white", "sabr"])
             spec = validated(RateQuotesSchema, rest)
         else:

@@ -2,16 +2,23 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from mfhybrid.errors import InputError
+from mfhybrid.calibration.assets.deltas import DeltaConvention
+from mfhybrid.calibration.assets.strangles import smile_strangles, wing_vols
+from mfhybrid.errors import InputError, located
+from mfhybrid.files.schema.smiles import AssetQuotesSchema
 from mfhybrid.files.tabular.data_table import DataTable
 from mfhybrid.files.tabular.numbers import parse_number
 from mfhybrid.files.tabular.raw_rows import Cell
+from mfhybrid.market.assets import Asset
 from mfhybrid.numerics.arrays import Array
 
-_OPTION = re.compile(r"(\d\d?)(?:d|δ|delta)?(c|p)(?:all|ut)?|(c|p)(?:all|ut)?(\d\d?)(?:d|δ|delta)?")
+_OPTION = re.compile(
+    r"(?:(\d\d?)(?:d|δ|delta)?(c|p)(?:all|ut)?|(c|p)(?:all|ut)?(\d\d?)(?:d|δ|delta)?)(?:vol|iv)?"
+)
 _STRATEGY = re.compile(
     r"(\d\d)?(?:d|δ|delta)?(rr|riskreversal|bf|fly|butterfly|str|strangle)(\d\d)?(?:d|δ|delta)?"
 )
@@ -43,26 +50,69 @@ def has_strategies(names: Sequence[str]) -> bool:
     )
 
 
-def strategy_vols(table: DataTable, limit: float) -> tuple[Array, Array]:
-    """Deltas, and a row of vols for each: ATM + butterfly ± half the risk reversal."""
+def delta_convention(spec: AssetQuotesSchema, asset: Asset, table: DataTable) -> DeltaConvention:
+    """As stated, or else the pair's usual one, or the forward delta of options on a future."""
+    if spec.delta:
+        rule, whose = DeltaConvention(spec.delta, spec.atm), ""
+    elif asset.kind == "fx":
+        rule, whose = DeltaConvention.usual(asset.name, spec.atm), ", as is usual for the pair"
+    elif asset.kind == "commodity":
+        rule, whose = DeltaConvention("forward", spec.atm), ", as is usual on a future"
+    else:
+        raise InputError(
+            'quotes by delta need their convention: delta = "spot", "forward",'
+            ' "spot-premium-adjusted" or "forward-premium-adjusted".'
+        )
+    rule = replace(rule, forward_after=spec.forward_delta_after or rule.forward_after)
+    table.notes.append(f"{rule}{whose}.")
+    return rule
+
+
+def strategy_vols(
+    table: DataTable,
+    expiries: Array,
+    spec: AssetQuotesSchema,
+    rule: DeltaConvention,
+    asset: Asset,
+    limit: float,
+) -> tuple[Array, Array]:
+    """Deltas, and a row of vols for each: ATM + smile strangle ± half the risk reversal."""
+    atm, deltas, reversals, butterflies = _strategies(table, limit)
+    style = spec.butterfly or ("market" if asset.kind == "fx" and not spec.delta else "smile")
+    for row in np.flatnonzero((expiries > 0) & (atm > 0)) if style == "market" else ():
+        if (own := np.isfinite(reversals[:, row] + butterflies[:, row])).any():
+            with located(f"{'line' if table.separator else 'row'} {table.rows[row][0]}: "):
+                butterflies[own, row] = smile_strangles(
+                    asset,
+                    rule,
+                    expiries[row],
+                    atm[row],
+                    deltas[own],
+                    reversals[own, row],
+                    butterflies[own, row],
+                )
+    other = "" if spec.butterfly else ' The key butterfly takes "market" or "smile".'
+    table.notes.append(f"butterflies are read as {style} strangles.{other}")
+    return np.concatenate([[0.0], deltas, -deltas]), np.vstack(
+        [atm, wing_vols(atm, reversals, butterflies)]
+    )
+
+
+def _strategies(table: DataTable, limit: float) -> tuple[Array, Array, Array, Array]:
+    """At-the-money vols, the deltas, and by delta and row the risk reversals and the butterflies."""
     at_the_money = next(at for at, name in enumerate(table.names) if name.startswith("atm"))
-    atm, columns = table.decimals(at_the_money, limit), dict[int, dict[bool, Array]]()
+    atm, columns = table.decimals(at_the_money, limit), dict[int, dict[bool, int]]()
     for at, name in enumerate(table.names):
         if match := _STRATEGY.fullmatch(name):
-            columns.setdefault(int(match[1] or match[3] or 25), {})[match[2].startswith("r")] = (
-                table.decimals(at, limit)
-            )
-    deltas, vols = [0.0], [atm]
+            columns.setdefault(int(match[1] or match[3] or 25), {})[match[2].startswith("r")] = at
+    found = []
     for delta, pair in columns.items():
         if len(pair) < 2:
             raise InputError(f"the {delta}-delta quotes need both a risk reversal and a butterfly.")
-        if (np.abs(pair[True]) + np.abs(pair[False]) > 1.5 * atm).any():
-            raise InputError(
-                f"the {delta}-delta quotes exceed the at-the-money vol. Give every column in one unit."
-            )
-        deltas += [delta / 100, -delta / 100]
-        vols += [atm + pair[False] + sign * pair[True] / 2 for sign in (1, -1)]
-    table.notes.append(
-        "butterflies are read as smile strangles, not as brokers' one-vol strangles."
-    )
-    return np.array(deltas), np.array(vols)
+        found.append([table.decimals(pair[side], limit) for side in (True, False)])
+        table.require(
+            pair[True],
+            ~(np.abs(found[-1]).sum(axis=0) > 1.5 * atm),
+            "and its butterfly exceed the at-the-money vol. Give every column in one unit.",
+        )
+    return atm, np.array(list(columns)) / 100, np.array(found)[:, 0], np.array(found)[:, 1]

@@ -1,4 +1,4 @@
-"""Levels by date in a market file: forwards and past fixings."""
+"""Tables of levels by date, and past fixings."""
 
 import math
 from collections.abc import Sequence
@@ -6,15 +6,14 @@ from typing import Any
 
 from mfhybrid.dates.times import Time
 from mfhybrid.errors import InputError, located
-from mfhybrid.files.schema.market import FileSchema, ForwardsSchema, Reading
+from mfhybrid.files.schema.market import FileSchema, Reading
 from mfhybrid.files.tabular.data_table import Column, DataTable, Source, parse_time, read_table
 from mfhybrid.files.tabular.dates import parse_month
 from mfhybrid.files.tabular.headers import TIME_COLUMNS, read_header
 from mfhybrid.files.toml import Number, Schema, validated
-from mfhybrid.market.underlyings import Forwards
 
 PLAUSIBLE_RATE = 0.25
-_LEVEL_COLUMNS = ("forward", "value", "adjclose", "price", "rate")
+_LEVEL_COLUMNS = ("forward", "value", "adjclose", "price", "rate", "points")
 
 
 def read_levels(source: Source) -> tuple[DataTable, Column, Column]:
@@ -35,29 +34,6 @@ def read_levels(source: Source) -> tuple[DataTable, Column, Column]:
             f'several columns could hold the levels: {headings}. Name one with column = "…".'
         )
     return table, time, source.column or (known[0] if known else others[0])
-
-
-def read_forwards(spec: ForwardsSchema, reading: Reading) -> Forwards:
-    times, values = spec.times or spec.dates, spec.values or spec.forwards
-    if sum(form is not None for form in (spec.flat, values, spec.file)) != 1 or bool(times) != bool(
-        values
-    ):
-        raise InputError(
-            "forwards must be one of { flat }, { times, values }, { dates, values } or { file }."
-        )
-    if spec.flat is not None:
-        return Forwards([0.0, 100.0], [spec.flat] * 2)
-    if times and values:
-        with located("forwards."):
-            return Forwards(reading.years(times), values, spec.notes)
-    with located(f"forwards: {spec.file}: "):
-        table, time, level = read_levels(reading.source(spec))
-        years, levels = table.times(time, reading.as_of), table.numbers(level)
-        keep = table.complete(years, levels)
-        if expired := int((years < 0).sum()):
-            table.notes.append(f"forwards left out as expired: {expired}.")
-        keep &= years >= 0
-        return Forwards(years[keep], levels[keep], tuple(table.notes))
 
 
 class _Fixing(Schema):

@@ -8,15 +8,38 @@ from dataclasses import replace
 import numpy as np
 
 from mfhybrid.calibration.assets.option_chain import Chain
+from mfhybrid.calibration.quotes import groups
 from mfhybrid.errors import InputError
+from mfhybrid.files.schema.smiles import AssetQuotesSchema
 from mfhybrid.files.tabular.data_table import Column, DataTable
 from mfhybrid.files.tabular.headers import TIME_COLUMNS
+from mfhybrid.market.assets import Asset
+from mfhybrid.market.formulas import out_of_the_money
 from mfhybrid.numerics.arrays import Array
 
 _SYMBOL = re.compile(
     r"(\D*?\d?) *(\d\d)(\d\d)(\d\d)([CP])\d{8}"
 )  # the Options Clearing Corporation's
 _SIGNS = {"c": 1.0, "call": 1.0, "calls": 1.0, "p": -1.0, "put": -1.0, "puts": -1.0}
+
+
+# Roots of Cboe's and Nasdaq's index options. Every other listed option is American.
+_MORNING = {"SPX", "NDX", "RUT", "DJX", "VIX", "VIXW"}
+_EUROPEAN = _MORNING | {
+    "SPXW",
+    "SPXPM",
+    "XSP",
+    "NDXP",
+    "NQX",
+    "XND",
+    "RUTW",
+    "MRUT",
+    "XEO",
+    "MXEA",
+    "MXEF",
+}
+_SESSION = 6.5 / 24 / 365  # years from the open to the close
+_PRICE_RANGE = 4.0  # from the least to the largest on one expiry; vols seldom span as much
 
 
 def has_prices(names: Sequence[str]) -> bool:
@@ -27,7 +50,48 @@ def has_prices(names: Sequence[str]) -> bool:
     )
 
 
-def read_chain(table: DataTable, as_of: dt.date | None) -> Chain:
+def bare_side(table: DataTable, asset: Asset, as_of: dt.date | None) -> str | None:
+    """Whether a bid and ask with no type are the prices of calls or of puts. None if they may be vols."""
+    if (
+        not table.has("strike")
+        or table.has("vol")
+        or not (table.has("bid", "ask") or table.has("price"))
+    ):
+        return None
+    column = table.first("ask", "price")
+    if table.source.unit or re.search("vol|iv|%", str(table.header[table.index(column)]), re.I):
+        return None
+    expiries, strikes, asks = (
+        _expiries(table, as_of),
+        table.numbers("strike"),
+        table.numbers(column),
+    )
+    live = np.flatnonzero((expiries > 0) & (strikes > 0) & (asks > 0))
+    slices = [live[rows] for rows in groups(expiries[live], within=strikes[live])]
+    if not any(asks[at].max() > _PRICE_RANGE * asks[at].min() for at in slices):
+        return None
+    slopes = np.concatenate([np.diff(asks[at]) for at in slices])
+    gaps = asset.forwards(expiries[live]) - strikes[live]
+    for side in ("call", "put"):
+        sign = _SIGNS[side]
+        if np.mean(sign * slopes <= 0) > 0.9 and np.mean(asks[live] > 0.5 * sign * gaps) > 0.9:
+            return side
+    return None
+
+
+def listed_style(table: DataTable) -> str | None:
+    """The style of exercise, if the options' symbols give it."""
+    named = [at for at, name in enumerate(table.names) if name in ("symbol", "call", "put")]
+    roots = {root for at in named for root in _roots(table, at) if root}
+    styles = {"european" if root in _EUROPEAN else "american" for root in roots}
+    return styles.pop() if len(styles) == 1 else None
+
+
+def read_chain(
+    table: DataTable, spec: AssetQuotesSchema, side: str | None, asset: Asset, as_of: dt.date | None
+) -> Chain:
+    """`side` stands in for a column of types."""
+    expiries = _expiries(table, as_of)
     names, strikes = table.names, table.numbers("strike")
     sides: list[tuple[Array, Column, Column, Column | None]]
     if names.count("bid") == 2:
@@ -38,8 +102,8 @@ def read_chain(table: DataTable, as_of: dt.date | None) -> Chain:
         if len(asks) != 2 or len(order) != 2:
             raise InputError("calls and puts must each have one bid and one ask column.")
         sides = [
-            (np.full(len(strikes), _SIGNS[side]), bid, ask, side if side in names else None)
-            for side, bid, ask in zip(order, bids, asks, strict=True)
+            (np.full(len(strikes), _SIGNS[own]), bid, ask, own if own in names else None)
+            for own, bid, ask in zip(order, bids, asks, strict=True)
         ]
     elif table.has("callbid") or table.has("call", "put"):
         ends = ("bid", "ask") if table.has("callbid") else ("", "")
@@ -52,13 +116,28 @@ def read_chain(table: DataTable, as_of: dt.date | None) -> Chain:
         bid, ask = (
             ("bid", "ask") if table.has("bid", "ask") else (table.source.column or "price",) * 2
         )
-        sides = [(_signs(table), bid, ask, symbol)]
-    expiries = _expiries(table, as_of)
+        if side == "out-of-the-money":
+            signs = out_of_the_money(asset.forwards(np.fmax(expiries, 0)), strikes)
+        else:
+            signs = np.full(len(strikes), _SIGNS[side]) if side else _signs(table)
+        sides = [(signs, bid, ask, symbol)]
     columns = [
-        [expiries, strikes, signs, table.numbers(bid), table.numbers(ask), _series(table, symbol)]
+        [
+            expiries,
+            strikes,
+            signs,
+            table.numbers(bid),
+            table.numbers(ask),
+            *_series(table, symbol, spec.settlement),
+        ]
         for signs, bid, ask, symbol in sides
     ]
-    return Chain(*np.concatenate(columns, axis=1))
+    chain = Chain(*np.concatenate(columns, axis=1))
+    if count := np.count_nonzero(chain.early):
+        table.notes.append(
+            f"{count:,} options settle in the morning, 6.5 hours before their day's close."
+        )
+    return chain
 
 
 def _symbols(table: DataTable, column: Column, needed: str = "") -> list[re.Match[str] | None]:
@@ -72,11 +151,15 @@ def _symbols(table: DataTable, column: Column, needed: str = "") -> list[re.Matc
     return found
 
 
-def _series(table: DataTable, column: Column | None) -> Array:
-    if column is None:
-        return np.zeros(len(table.rows))
-    roots = [match[1] if match else "" for match in _symbols(table, column)]
-    return np.unique(roots, return_inverse=True)[1].astype(float)
+def _roots(table: DataTable, column: Column) -> list[str]:
+    return [match[1].strip(" .^$") if match else "" for match in _symbols(table, column)]
+
+
+def _series(table: DataTable, column: Column | None, settlement: str | None) -> tuple[Array, Array]:
+    """A number for each root, and the years by which it settles before the close."""
+    roots = [""] * len(table.rows) if column is None else _roots(table, column)
+    morning = [settlement == "morning" if settlement else root in _MORNING for root in roots]
+    return np.unique(roots, return_inverse=True)[1].astype(float), _SESSION * np.array(morning)
 
 
 def _signs(table: DataTable) -> Array:

@@ -10,7 +10,7 @@ from mfhybrid.calibration.quotes import Quotes, groups
 from mfhybrid.calibration.rates.cap_strip import Quoting, period_counts, strip_caps
 from mfhybrid.calibration.rates.in_arrears import at_period_start
 from mfhybrid.calibration.rates.quoted_rates import IN_YEARS, QuotedRates
-from mfhybrid.dates.indices import index_name
+from mfhybrid.dates.indices import OVERNIGHT, index_name
 from mfhybrid.dates.times import parse_tenor, whole_months
 from mfhybrid.errors import InputError
 from mfhybrid.files.quotes.levels import PLAUSIBLE_RATE
@@ -18,14 +18,18 @@ from mfhybrid.files.schema.market import Reading
 from mfhybrid.files.schema.smiles import RateQuotesSchema
 from mfhybrid.files.tabular.data_table import DataTable, parse_time, read_table
 from mfhybrid.files.tabular.headers import TIME_COLUMNS
+from mfhybrid.files.tabular.numbers import parse_number
 from mfhybrid.files.tabular.raw_rows import Cell
-from mfhybrid.files.tabular.wide_tables import arranged, is_by_day, is_grid, melted, on_day
+from mfhybrid.files.tabular.wide_tables import arranged, is_by_day, is_grid, melted, on_day, one_day
 from mfhybrid.market.formulas import out_of_the_money
 from mfhybrid.market.swaps import Swap
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.tolerances import SAME_TIME
 
 _NORMAL_VOLS, _BLACK_VOLS = (1e-4, 0.06), (0.02, 3.0)
+
+
+_MODELS = {"black": "black", "lognormal": "black", "normal": "normal", "bachelier": "normal"}
 
 
 def _fits(names: Sequence[str]) -> bool:
@@ -45,7 +49,10 @@ def read_rate_quotes(
         _fits,
         "the columns expiry, tenor and vol; or a grid of vols; or caps by maturity",
     )
+    spec, table = _self_described(spec, table, reading.as_of is not None)
+    rates = replace(rates, index=spec.index)
     if not table.has("vol"):
+        table = one_day(table, reading.as_of)
         table = on_day(table, reading.as_of, "vol") if is_by_day(table) else _long(arranged(table))
     column = spec.column or "vol"
     vols = table.decimals(column, 0.1 if spec.quote == "normal" else 2.0)
@@ -100,6 +107,28 @@ def read_rate_quotes(
     return found, quoting, table.notes
 
 
+def _self_described(
+    spec: RateQuotesSchema, table: DataTable, dated: bool
+) -> tuple[RateQuotesSchema, DataTable]:
+    """A vendor's columns for the model and the index stand in for the keys that the market omits."""
+
+    def stated(column: str) -> str:
+        texts = set(table.texts(column)) if table.has(column) else set()
+        return texts.pop().lower() if len(texts) == 1 else ""
+
+    found = {}
+    if spec.quote is None and (quote := _MODELS.get(stated("model"))):
+        found["quote"] = quote
+        table.notes.append(f"by the model column the quotes are {quote} vols.")
+        if not (spec.unit or table.has("vol")) and (table.numbers(len(table.header) - 1) > 5).all():
+            unit = "percent" if quote == "black" else "bp"
+            table = replace(table, source=replace(table.source, unit=unit))
+            table.notes.append(f"by their size they are in {unit}.")
+    if dated and spec.index is None and index_name(stated("reference")) in (*OVERNIGHT, "EURIBOR"):
+        found["index"] = index_name(stated("reference"))
+    return spec.model_copy(update=found), table
+
+
 def _is_dated(cell: Cell) -> bool:
     """Whether it is a date or a tenor, and not a number of years."""
     return isinstance(parse_time(cell), dt.date) or any(map(str.isalpha, str(cell)))
@@ -138,7 +167,9 @@ def _long(table: DataTable) -> DataTable:
         if parse_tenor(headings[0])
         else (
             "offset"
-            if any("bp" in h.lower() for h in headings) or "offset" in table.names[0]
+            if any("bp" in h.lower() for h in headings)
+            or "offset" in table.names[0]
+            or _about_zero(headings)
             else "strike"
         )
     )
@@ -156,6 +187,14 @@ def _long(table: DataTable) -> DataTable:
         "vol",
         lambda cell: cell if str(cell).lower() != "atm" else "0" if axis == "offset" else "",
     )
+
+
+def _about_zero(headings: list[str]) -> bool:
+    """Whether they run from tens below zero to tens above, as only offsets in basis points do."""
+    numbers = [
+        found[0] for heading in headings if (found := parse_number(heading, ".")) and not found[1]
+    ]
+    return min(numbers, default=0) <= -10 and max(numbers) >= 10
 
 
 def _quoting(spec: RateQuotesSchema, table: DataTable, vols: Array) -> Quoting:

@@ -5,25 +5,37 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
-from mfhybrid.calibration.curves.bootstrap import ParQuote
+from mfhybrid.calibration.curves.instruments import CurveQuote
 from mfhybrid.calibration.quotes import Quotes
 from mfhybrid.dates.indices import Stated
 from mfhybrid.dates.times import Time, year_fraction
+from mfhybrid.errors import InputError
 from mfhybrid.files.tabular.data_table import Source
 from mfhybrid.files.toml import Date, Lower, Number, Period, Schema, When
 
 
 class FileSchema(Schema):
-    """A file, and how to read it."""
+    """A file, or a table given as `data`, and how to read it."""
 
     file: str | None = None
+    data: Any = None
     sheet: str | None = None
     column: str | None = None
     unit: Annotated[Literal["decimal", "percent", "%", "bp"] | None, Lower] = None
     date_order: Annotated[Literal["dmy", "mdy"] | None, Lower] = None
     decimal: Literal[".", ","] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _named(cls, keys: Any) -> Any:
+        """In messages, a table in memory goes by the name of its key."""
+        if not isinstance(keys, dict) or "data" not in keys:
+            return keys
+        if "file" in keys:
+            raise InputError("give file or data, not both.")
+        return keys | {"file": "data"}
 
 
 class CurveSchema(FileSchema):
@@ -33,9 +45,17 @@ class CurveSchema(FileSchema):
     zero_rates: list[Number] | None = None
     discounts: list[Number] | None = None
     rates: list[Number] | None = None
-    instrument: Annotated[Literal["swap", "ois", "deposit", "treasury", "zero"] | None, Lower] = (
-        None
-    )
+    instrument: Annotated[
+        Literal["swap", "ois", "deposit", "treasury", "zero", "future", "fra", "basis", "fx-swap"]
+        | None,
+        Lower,
+    ] = None
+    against: str | None = None
+    spread_on: str | None = None
+    pair: str | None = None
+    pip: Number | None = None
+    futures_vol: Number | None = None
+    interpolation: Annotated[Literal["cubic", "log-linear"], Lower] = "cubic"
     index: str | None = None
     day_count: str | None = None
     period: Period | None = None
@@ -51,6 +71,12 @@ class ForwardsSchema(FileSchema):
     dates: list[When] | None = None
     values: list[Number] | None = None
     forwards: list[Number] | None = None
+    points: list[Number] | None = None
+    pip: Number | None = None
+    rates: list[Number] | None = None
+    instrument: Annotated[Literal["swap"] | None, Lower] = None
+    lag: Period = 0.25
+    interpolate: bool = False
     notes: tuple[str, ...] = ()
 
 
@@ -145,14 +171,15 @@ class Reading:
     as_of: dt.date | None
     files: list[Path] = field(default_factory=list)
     quotes: dict[str, list[Quotes]] = field(default_factory=dict)
-    par_quotes: dict[str, list[ParQuote]] = field(default_factory=dict)
+    par_quotes: dict[str, list[CurveQuote]] = field(default_factory=dict)
     stated: Stated = field(default_factory=dict)
+    has_futures: bool = False
 
     def years(self, times: list[Time]) -> list[float]:
         return [year_fraction(time, self.as_of) for time in times]
 
     def source(self, spec: FileSchema) -> Source:
         path = self.path.parent / (spec.file or "").replace("\\", "/")
-        self.files.append(path)
+        self.files += [path] if spec.data is None else []
         unit = "percent" if spec.unit == "%" else spec.unit
-        return Source(path, spec.sheet, spec.column, unit, spec.date_order, spec.decimal)
+        return Source(path, spec.sheet, spec.column, unit, spec.date_order, spec.decimal, spec.data)

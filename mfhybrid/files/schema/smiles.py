@@ -25,6 +25,11 @@ class AssetQuotesSchema(FileSchema):
         Lower,
     ] = None
     atm: Annotated[Literal["delta-neutral", "forward"], Lower] = "delta-neutral"
+    forward_delta_after: Period | None = None
+    butterfly: Annotated[Literal["market", "smile"] | None, Lower] = None
+    exercise: Annotated[Literal["american", "european"] | None, Lower] = None
+    settlement: Annotated[Literal["morning", "afternoon"] | None, Lower] = None
+    side: Annotated[Literal["call", "put", "out-of-the-money"] | None, Lower] = None
     phi: Annotated[Literal["power-law", "heston"], Lower] = "power-law"
 
 

@@ -3,9 +3,8 @@
 import datetime as dt
 import itertools
 import math
-import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -16,10 +15,9 @@ from mfhybrid.errors import InputError, suggestion
 from mfhybrid.files.tabular.dates import needs_order, orders_of, parse_date
 from mfhybrid.files.tabular.headers import read_header
 from mfhybrid.files.tabular.numbers import UNITS, decimal_marks, is_missing, parse_number
-from mfhybrid.files.tabular.raw_rows import SEARCHED_ROWS, Cell, Row, read_rows
+from mfhybrid.files.tabular.raw_rows import SEARCHED_ROWS, Cell, Row, read_rows, rows_in_memory
+from mfhybrid.files.tabular.units import counted, is_units, time_unit, with_units
 from mfhybrid.numerics.arrays import Array, Mask
-
-_UNIT_ALONE = re.compile(r"[(\[]?(%|bps?|years?|date|[A-Z]{3})[)\]]?|[(\[].*[)\]]")
 
 Column = str | int
 """A column's usual name or heading, or its position."""
@@ -27,7 +25,7 @@ Column = str | int
 
 @dataclass(frozen=True)
 class Source:
-    """A file, and what the user has said about how to read it."""
+    """A file, or `data` in memory, and what the user has said about how to read it."""
 
     path: Path
     sheet: str | None = None
@@ -35,6 +33,7 @@ class Source:
     unit: str | None = None
     date_order: str | None = None
     decimal: str | None = None
+    data: object = None
 
 
 @dataclass(eq=False)
@@ -79,6 +78,9 @@ class DataTable:
 
     def texts(self, column: Column) -> list[str]:
         return [str(cell) for cell in self.cells(column)]
+
+    def only(self, rows: Iterable[bool]) -> "DataTable":
+        return replace(self, rows=list(itertools.compress(self.rows, rows)))
 
     def fault(self, row: int, column: Column, cause: str) -> InputError:
         cell, at = self.cells(column)[row], self.index(column)
@@ -184,9 +186,10 @@ class DataTable:
         """Dates, tenors and numbers of years. A missing one is None."""
         cells, order = self.cells(column), self.date_order(column)
         known: dict[Cell, Time | None] = {}
+        unit = time_unit(self.header[self.index(column)])
         for row, cell in enumerate(cells):
             if cell not in known:
-                known[cell] = None if is_missing(cell) else parse_time(cell, order)
+                known[cell] = None if is_missing(cell) else parse_time(counted(cell, unit), order)
                 if known[cell] is None and not is_missing(cell):
                     raise self.fault(
                         row, column, 'is not a date, a tenor such as "3M" or a number of years.'
@@ -222,7 +225,10 @@ def read_table(source: Source, fits: Callable[[Sequence[str]], bool], wanted: st
                 return at, widths[at]
         return -1, 0
 
-    rows, separator = read_rows(source.path, source.sheet, lambda first: header_of(first)[1])
+    if source.data is None:
+        rows, separator = read_rows(source.path, source.sheet, lambda first: header_of(first)[1])
+    else:
+        rows, separator = rows_in_memory(source.data), ""
     at = header_of(rows[:SEARCHED_ROWS])[0]
     if at < 0:
         begins = ", ".join(str(cell) for cell in rows[0][1][:8])[:80] if rows else ""
@@ -231,12 +237,8 @@ def read_table(source: Source, fits: Callable[[Sequence[str]], bool], wanted: st
     body = [
         row for row in rows[at + 1 :] if row[1] != header and not str(row[1][0]).startswith("# ")
     ]
-    if body and all(cell == "" or _UNIT_ALONE.fullmatch(str(cell)) for cell in body[0][1]):
-        units = [str(cell).strip("()[]") for cell in body.pop(0)[1]]
-        header = [
-            f"{cell} ({unit})" if unit.lower() in ("%", "bp", "bps") else cell
-            for cell, unit in itertools.zip_longest(header, units[: len(header)], fillvalue="")
-        ]
+    if body and is_units(body[0][1]):
+        header = with_units(header, body.pop(0)[1])
     footer = len(list(itertools.takewhile(_is_remark, reversed(body))))
     table = DataTable(source, header, body[: len(body) - footer], separator)
     if not table.rows:

@@ -7,7 +7,7 @@ from mfhybrid.files.tabular.raw_rows import Cell
 _SPELLINGS = {
     "expiry": (
         "expiry expiration expirationdate expirydate optionexpiry optiontenor optionmaturity"
-        " exercisedate expiries expirations expdate"
+        " exercisedate expiries expirations expdate expirationoption dte daystoexpiry daystoexpiration"
     ),
     "date": "date day dates asof observationdate tradedate timestamp datetime fixingdate",
     "time": "time times t years year yearfraction ttm",
@@ -16,7 +16,11 @@ _SPELLINGS = {
     "discount": "discount discounts discountfactor discountfactors df",
     "zero_rate": "zerorate zerorates zero zeros zeroyield",
     "rate": "rate rates swaprate swaprates parrate parrates paryield yield quote",
-    "forward": "forward forwards fwd forwardprice future futures",
+    "forward": "forward forwards fwd forwardprice future futures futureprice futuresprice outright",
+    "points": "points forwardpoints fwdpoints swappoints pips pts",
+    "start": "start startdate effectivedate",
+    "spread": "spread basis basisspread",
+    "convexity": "convexity convexityadjustment convexityadj",
     "strike": "strike strikes strikeprice k",
     "moneyness": "moneyness",
     "delta": "delta",

@@ -4,14 +4,19 @@ import csv
 import datetime as dt
 import io
 import itertools
+import numbers
 import re
 import unicodedata
 import zipfile
 from collections.abc import Callable, Iterator
+from decimal import Decimal
 from pathlib import Path
+
+import numpy as np
 
 from mfhybrid.errors import InputError, suggestion
 from mfhybrid.files.tabular.decoding import MEGABYTE, decode, read_bytes
+from mfhybrid.files.tabular.frames import frame_rows
 from mfhybrid.files.tabular.json_rows import json_rows
 
 MAX_TABLE_BYTES = 100 * MEGABYTE
@@ -51,6 +56,12 @@ def read_rows(path: Path, sheet: str | None, score: Scorer) -> tuple[list[Row], 
     return list(_delimited(text, best)), best
 
 
+def rows_in_memory(data: object) -> list[Row]:
+    """The headings are row 0."""
+    rows = ([_clean(cell) for cell in row] for row in frame_rows(data, MAX_ROWS))
+    return [(n, row) for n, row in enumerate(rows) if any(cell != "" for cell in row)]
+
+
 def _delimited(text: str, separator: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
@@ -74,9 +85,13 @@ def _clean(cell: object) -> Cell:
         if text[:2] == '="' and text[-1] == '"':  # how spreadsheets are told to keep text as text
             return text[2:-1]
         return text[1:-1] if len(text) > 1 and text[0] == text[-1] == "'" else text
+    if isinstance(cell, np.datetime64):
+        cell = cell.astype("datetime64[D]").item()
+    if cell is None or str(cell) in ("nan", "NaT", "<NA>"):
+        return ""
     if isinstance(cell, dt.datetime):
         return cell.date()
-    if isinstance(cell, int | float) and not isinstance(cell, bool):
+    if isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool):
         return float(cell)
     return cell if isinstance(cell, dt.date) else str(cell)
 
@@ -92,15 +107,7 @@ def _spreadsheet(data: bytes, sheet: str | None, score: Scorer) -> list[Row]:
                         f"it unpacks past the limit of {4 * MAX_TABLE_BYTES // MEGABYTE} MB."
                     )
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = [
-            name
-            for name in book.sheet_names
-            if sheet is None or name.strip().lower() == sheet.strip().lower()
-        ]
-        if not names:
-            raise InputError(
-                f'it has no sheet "{sheet}". {suggestion(sheet or "", book.sheet_names)}'
-            )
+        names = book.sheet_names if sheet is None else _named(sheet, book.sheet_names)
         sheets = {}
         for name in names:
             cells = book.get_sheet_by_name(name)
@@ -122,3 +129,14 @@ def _spreadsheet(data: bytes, sheet: str | None, score: Scorer) -> list[Row]:
             f' "{fitting[0]}".'
         )
     return sheets[fitting[0]]
+
+
+def _named(sheet: str, names: list[str]) -> list[str]:
+    """The sheet of that name, or else those with it as a word of their name."""
+    wanted = sheet.strip().lower()
+    found = [name for name in names if name.strip().lower() == wanted] or [
+        name for name in names if wanted in name.lower().split()
+    ]
+    if not found:
+        raise InputError(f'it has no sheet "{sheet}". {suggestion(sheet, names)}')
+    return found

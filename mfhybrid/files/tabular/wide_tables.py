@@ -9,6 +9,7 @@ from mfhybrid.errors import InputError
 from mfhybrid.files.tabular.data_table import DataTable, parse_time
 from mfhybrid.files.tabular.headers import TIME_COLUMNS, read_header
 from mfhybrid.files.tabular.raw_rows import Cell
+from mfhybrid.files.tabular.units import counted, time_unit
 
 _AXIS = re.compile(r"atm[a-z]*|[a-z]{0,5}\d+[a-z]{0,10}\d*")
 _CORNERS = (*TIME_COLUMNS, "strike", "moneyness", "delta", "offset", "option", "vol")
@@ -58,6 +59,8 @@ def melted(
     if not rows:
         raise InputError("the grid holds no values.")
     stated = f" ({unit})" if unit and keys[0] in TIME_COLUMNS else ""
+    if time := time_unit(table.header[0]) if keys[0] in TIME_COLUMNS else "":
+        rows = [(number, [counted(cells[0], time), *cells[1:]]) for number, cells in rows]
     return replace(table, header=[*keys, axis, value + stated], rows=rows)
 
 
@@ -75,19 +78,34 @@ def on_day(table: DataTable, day: dt.date | None, value: str) -> DataTable:
         table = replace(table, header=[table.header[0], *table.rows[0][1][1:]], rows=table.rows[1:])
     else:
         table = arranged(table)
+    table = _of_day(table, 0, day)
+    for heading in table.header[1:]:
+        if heading != "" and parse_time(heading) is None:
+            raise InputError(f'the heading "{heading}" is not a maturity.')
+    long = melted(table, ["day of quote"], "maturity", value)
+    long.notes = []
+    return long
+
+
+def one_day(table: DataTable, day: dt.date | None) -> DataTable:
+    """A grid whose rows have a day of quote beside their expiry, cut to `day` and without that column."""
+    if not table.has("date", "expiry"):
+        return table
+    at = table.index("date")
+    if day or len(set(table.cells(at))) > 1:
+        table = _of_day(table, at, day)
+    rows = [(number, cells[:at] + cells[at + 1 :]) for number, cells in table.rows]
+    return replace(table, header=table.header[:at] + table.header[at + 1 :], rows=rows)
+
+
+def _of_day(table: DataTable, column: int, day: dt.date | None) -> DataTable:
     if day is None:
         raise InputError("it has a row for each day, so the market needs an as_of date.")
-    dates = table.dates_or_years(0)
+    dates = table.dates_or_years(column)
     if day not in dates:
         known = [date for date in dates if isinstance(date, dt.date)]
         nearest = (
             f" The nearest is {min(known, key=lambda date: abs(date - day))}." if known else ""
         )
         raise InputError(f"it has no row for as_of, {day}.{nearest}")
-    for heading in table.header[1:]:
-        if heading != "" and parse_time(heading) is None:
-            raise InputError(f'the heading "{heading}" is not a maturity.')
-    rows = [row for row, date in zip(table.rows, dates, strict=True) if date == day]
-    long = melted(replace(table, rows=rows), ["day of quote"], "maturity", value)
-    long.notes = []
-    return long
+    return table.only(date == day for date in dates)

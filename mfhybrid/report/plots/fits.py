@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
+from mfhybrid.calibration.curves.instruments import ParQuote
 from mfhybrid.files.schema.market import Reading
 from mfhybrid.market.market import Market
 from mfhybrid.numerics.quadrature.normal import density
@@ -26,7 +27,7 @@ def fit_figure(market: Market, reading: Reading) -> Figure:
         logs = -100 * np.log(curve.discounts(times))
         ax.plot(times[1:], logs[1:] / times[1:], label="zero")
         ax.plot(times[1:], np.round(np.diff(logs) / np.diff(times), 8), label="forward")
-        if quotes := reading.par_quotes.get(currency):
+        if quotes := [q for q in reading.par_quotes.get(currency, ()) if isinstance(q, ParQuote)]:
             ax.plot(
                 [q.times[-1] for q in quotes],
                 [100 * q.rate for q in quotes],

@@ -15,6 +15,8 @@ from mfhybrid.report.tables.text_table import TextTable, record_table
 def fitted_law(market: Market, name: str, quotes: Quotes) -> Marginal:
     if name in market.assets:
         return market.assets[name].marginal(quotes.expiry)
+    if name in market.cross:
+        return market.cross[name].marginal(quotes.expiry, quotes.forward)
     rates = market.rates[name]
     assert rates.smile is not None and quotes.swap is not None
     return rates.smile.rate_marginal(quotes.swap, rates.mean_reversion)

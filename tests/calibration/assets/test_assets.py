@@ -146,11 +146,7 @@ def test_risk_reversals_and_butterflies_land_on_quantlibs_strikes(write, convent
 
 def test_deltas_without_their_convention_are_refused(write):
     with pytest.raises(mf.InputError, match="need their convention"):
-        load(
-            write,
-            [("Expiry", "25P", "ATM", "25C"), (1, 0.11, 0.1, 0.1)],
-            asset="[fx.EURUSD]\nspot = 1.1",
-        )
+        load(write, [("Expiry", "25P", "ATM", "25C"), (1, 0.11, 0.1, 0.1)])
 
 
 def test_a_flat_fit_gives_back_its_vol(write):

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -77,6 +78,8 @@ def test_foreign_equities_commodities_and_caplets_keep_their_smiles():
     )
     for name in ("S", "OIL"):
         assert np.abs(vol_misses(market, name, YEARS[:5], [-1, 0, 1], "JPY", paths=2**20)).max() < 3
+    dollar = replace(market.rates["USD"], smile=mf.Normal(0.007))
+    market = replace(market, rates={**market.rates, "USD": dollar})
     flows = [
         mf.Flow(t + 1, mf.spot("USDJPY", t + 1) * mf.maximum(0, mf.rate("USD", t, 1) - 0.05))
         for t in YEARS[:5]

@@ -1,0 +1,1 @@
+"""ORE's market and fixings files, turned into a market file and its tables."""

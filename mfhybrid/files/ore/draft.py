@@ -1,0 +1,82 @@
+"""A market that grows a table at a time. Each is loaded as it is added, and kept only if it fits."""
+
+import datetime as dt
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from mfhybrid.errors import InputError
+from mfhybrid.files.markets.market_file import load_market
+from mfhybrid.files.ore.lines import Line, Lines, leave
+from mfhybrid.market.market import Market
+
+Table = dict[str, Any]
+Tables = dict[str, dict[str, Table]]
+"""As in a market file: by kind, then by name."""
+
+
+class Option(NamedTuple):
+    """Keys for a table, and the lines that they come from."""
+
+    keys: Table
+    lines: Sequence[Line]
+
+
+@dataclass(eq=False)
+class Draft:
+    quotes: Lines
+    as_of: dt.date
+    tables: Tables = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    _curves: Tables = field(default_factory=lambda: {"rates": {}, "index": {}})
+    """The tables of rates with fitted points for quotes, and no smiles, so that trials are quick."""
+
+    def has(self, kind: str, name: str) -> bool:
+        return name in self.tables.get(kind, {})
+
+    def knows(self, index: str) -> bool:
+        try:
+            self.market().convention(index)
+        except InputError:
+            return False
+        return True
+
+    def market(self, *layers: Tables) -> Market:
+        """The curves so far, with `layers` over them."""
+        return load_market({"as_of": self.as_of, **_merged(self._curves, *layers)})
+
+    def add(
+        self, kind: str, name: str, options: Iterable[Option], beside: Tables | None = None
+    ) -> bool:
+        """Keep the first option that loads `beside` those tables, which are then kept too."""
+        for keys, lines in options:
+            own = _merged(beside or {}, {kind: {name: keys}})
+            try:
+                market = self.market(own)
+            except InputError as error:
+                leave(lines, f"it does not fit: {str(error).removeprefix('the market: ')}")
+                continue
+            self.tables = _merged(self.tables, own)
+            defined = {
+                index: {key: keys[key] for key in keys if key != "curve"}
+                for index, keys in own.get("index", {}).items()
+            }
+            self._curves = _merged(self._curves, {"index": defined})
+            if "curve" in keys:
+                curve = market.curves[name]
+                points = {"times": curve.times, "zero_rates": curve.zero_rates}
+                fitted = keys | {"curve": points | {"interpolation": "log-linear"}}
+                self._curves = _merged(self._curves, {kind: {name: fitted}})
+            for line in lines:
+                line.why = None
+            return True
+        return False
+
+
+def _merged(*layers: Tables) -> Tables:
+    found: Tables = {}
+    for tables in layers:
+        for kind, own in tables.items():
+            for name, keys in own.items():
+                found.setdefault(kind, {}).setdefault(name, {}).update(keys)
+    return found

@@ -1,0 +1,69 @@
+"""ORE's fixings and correlations, under the names that the market gives their underlyings."""
+
+import re
+
+from mfhybrid.files.ore.draft import Draft, Option, Table
+from mfhybrid.files.ore.indices import market_name
+from mfhybrid.files.ore.lines import Line, Lines, leave
+
+_SWAP_RATE = re.compile(r"([A-Z]{3})-CMS-(\d+)Y")
+_PAIR = re.compile(r"FX-[^-]+-([A-Z]{3})-([A-Z]{3})")
+
+
+def fixings_table(lines: list[Line]) -> Table:
+    return {"data": [{"date": line.date, "value": line.value} for line in lines]}
+
+
+def _asset(draft: Draft, ore_name: str) -> tuple[str, int] | None:
+    """Its name in the market, with -1 if that quotes the inverse."""
+    if pair := _PAIR.fullmatch(ore_name):
+        ways = ((pair[1] + pair[2], 1), (pair[2] + pair[1], -1))
+        return next((way for way in ways if draft.has("fx", way[0])), None)
+    prefix, _, rest = ore_name.partition("-")
+    names = draft.tables.get({"EQ": "equity", "COMM": "commodity"}.get(prefix, ""), {})
+    return next(((name, 1) for name in names if name.upper() == rest), None)
+
+
+def add_fixings(draft: Draft, fixings: Lines) -> None:
+    by_name: dict[str, list[Line]] = {}
+    leave(fixings.under(), "it is after the market's date")
+    for line in fixings.under():
+        if line.why and line.date <= draft.as_of:
+            by_name.setdefault(line.key.upper(), []).append(line)
+    for ore_name, lines in by_name.items():
+        leave(lines, "the market does not hold its index")
+        if (asset := _asset(draft, ore_name)) and asset[1] > 0:
+            kind = next(k for k in ("fx", "equity", "commodity") if draft.has(k, asset[0]))
+            beside = {kind: {asset[0]: draft.tables[kind][asset[0]]}}
+            draft.add("fixings", asset[0], [Option(fixings_table(lines), lines)], beside)
+        elif draft.has("rates", ore_name[:3]) and ore_name[3:4] == "-":
+            known = (name for name in market_name(ore_name, ore_name[:3]) if draft.knows(name))
+            if name := next(known, None):
+                draft.add("fixings", name, [Option(fixings_table(lines), lines)])
+
+
+def add_correlations(draft: Draft) -> list[list[str | float]]:
+    """Between two tenors of a currency, which is added to its table, and the other pairs.
+
+    A market has one correlation for all dates, so the first of a pair's quotes is taken.
+    """
+
+    def named(ore_name: str) -> tuple[str, int] | None:
+        rate = _SWAP_RATE.fullmatch(ore_name)
+        return (rate[1], 1) if rate and draft.has("rates", rate[1]) else _asset(draft, ore_name)
+
+    pairs: dict[frozenset[str], list[str | float]] = {}
+    for line in draft.quotes.under("CORRELATION", "RATE"):
+        leave([line], "the market does not hold both its underlyings")
+        if len(line.parts) < 5 or not ((a := named(line.parts[2])) and (b := named(line.parts[3]))):
+            continue
+        leave([line], "the pair has an earlier quote, or this is no correlation")
+        rates = draft.tables["rates"].get(a[0], {})
+        if a[0] == b[0] and "smile" in rates and "tenor_correlation" not in rates:
+            short, long = sorted(int(part.split("-")[2][:-1]) for part in line.parts[2:4])
+            tenors = {"short": f"{short}Y", "long": f"{long}Y", "value": line.value}
+            keys = {"tenor_correlation": tenors, "smile": rates["smile"]}
+            draft.add("rates", a[0], [Option(keys, [line])])
+        elif a[0] != b[0] and abs(line.value) <= 1 and frozenset({a[0], b[0]}) not in pairs:
+            pairs[frozenset({a[0], b[0]})], line.why = [a[0], b[0], a[1] * b[1] * line.value], None
+    return list(pairs.values())
