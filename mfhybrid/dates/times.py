@@ -1,12 +1,11 @@
 """Times: numbers of years, dates and tenors."""
 
+import calendar
 import datetime as dt
 import math
 import numbers
 import re
 from dataclasses import dataclass
-
-from dateutil.relativedelta import relativedelta
 
 from mfhybrid.errors import InputError
 
@@ -36,7 +35,9 @@ class Tenor:
         if abs(months - round(months)) > _WHOLE_MONTH:
             months, days = 0, days + months * 365 / 12
         try:
-            return day + relativedelta(months=round(months), days=round(days))
+            year, month = divmod(12 * day.year + day.month - 1 + round(months), 12)
+            last = calendar.monthrange(year, month + 1)[1] if day.day > 28 else 28
+            return dt.date(year, month + 1, min(day.day, last)) + dt.timedelta(round(days))
         except (ValueError, OverflowError):
             raise InputError(f"a period after {day} ends outside the calendar.") from None
 

@@ -8,6 +8,11 @@ from mfhybrid.numerics.quadrature.normal import density
 from mfhybrid.numerics.tables.inversion import bisect
 from mfhybrid.numerics.tolerances import ROUNDING
 
+_ROOT_TWO_PI = (2 * np.pi) ** 0.5
+_LOG_RANGE = 25.0  # of deviations; a price that none of them gives gets the nearest
+_NEWTON_STEPS = 8
+_SETTLED = 1e-7  # a Newton step in the log deviation; it leaves about its square
+
 
 def black(forward: Values, strike: Values, deviation: Values, sign: Values = 1.0) -> Array:
     """A call (sign 1) or put (sign -1). `deviation` is vol × √time."""
@@ -33,6 +38,32 @@ def implied_deviation(
     """vol × √time from the price of the out-of-the-money option."""
     formula, sign = bachelier if normal else black, out_of_the_money(forward, strike)
     top = np.log(10 * (np.abs(price) + np.abs(forward - strike)) + ROUNDING) if normal else 3.0
-    return np.exp(
-        bisect(lambda x: formula(forward, strike, np.exp(x), sign) - price, top - 25, top, steps)
-    )
+    with np.errstate(all="ignore"):
+        x, settled = _newton(price, forward, strike, normal)
+    if (open_ := ~(settled & (x <= top) & (x >= top - _LOG_RANGE))).any():
+        p, f, k, sign, top = (
+            np.broadcast_to(own, x.shape)[open_] for own in (price, forward, strike, sign, top)
+        )
+        x[open_] = bisect(
+            lambda y: formula(f, k, np.exp(y), sign) - p, top - _LOG_RANGE, top, steps
+        )
+    return np.exp(x)
+
+
+def _newton(price: Values, forward: Values, strike: Values, normal: bool) -> tuple[Array, Array]:
+    """The log deviation, and where it has settled. The log price is concave in it."""
+    formula, sign = bachelier if normal else black, out_of_the_money(forward, strike)
+    gap = np.abs(forward - strike if normal else np.log(np.divide(forward, strike)))
+    scaled = price if normal else price / np.sqrt(forward * strike)
+    in_the_wing = gap / np.sqrt(-2 * np.log(scaled / gap if normal else scaled))
+    s = np.fmax(_ROOT_TWO_PI * scaled, np.minimum(in_the_wing, gap if normal else np.inf))
+    for _ in range(_NEWTON_STEPS):
+        value = formula(forward, strike, s, sign)
+        slope = (
+            density(gap / s) if normal else density(gap / s + s / 2) * np.maximum(forward, strike)
+        )
+        step = np.log(price / value) * value / (s * slope)
+        s = s * np.exp(step)
+        if not (np.abs(step) > _SETTLED).any():
+            break
+    return np.array(np.log(s)), np.abs(step) <= _SETTLED

@@ -1,13 +1,16 @@
 """How time and memory grow. Each case is a process of its own, start-up included."""
 
+import itertools
 import os
 import random
 import tempfile
 from pathlib import Path
 
 import numpy as np
+import QuantLib as ql
 
 import mfhybrid as mf
+from tests import quantlib as q
 from tests.benchmarks import workloads as w
 from tests.benchmarks.measuring import process, row, seconds
 from tests.cases import DATA, EXAMPLES, paying, reference_market, reference_trade
@@ -170,6 +173,29 @@ def quotes(folder):
     )
 
 
+def american_chain():
+    """Barone-Adesi and Whaley's prices, which are quick to make."""
+    engine, chain = ql.BaroneAdesiWhaleyApproximationEngine(q.process(100, 0.01, 0.04, 0.3)), []
+    for t, strike, side in itertools.product(np.arange(1, 16) / 5, np.linspace(60, 160, 100), "CP"):
+        payoff = ql.PlainVanillaPayoff(ql.Option.Call if side == "C" else ql.Option.Put, strike)
+        mid = q.npv(ql.VanillaOption(payoff, ql.AmericanExercise(q.TODAY, q.date(t))), engine)
+        chain.append([t, strike, side, max(mid - 0.05, 0), mid + 0.05])
+    smile = {"model": "quotes", "data": [["expiry", "strike", "type", "bid", "ask"], *chain]}
+    market = {
+        "rates": {"USD": {"curve": {"flat": 0.04}}},
+        "equity": {"S": {"currency": "USD", "spot": 100, "smile": smile}},
+    }
+    assert "American" in " ".join(mf.calibrate(market).notes)
+    taken = seconds(lambda: mf.load_market(market), 2)
+    return row("Fitting 3,000 American quotes", f"{taken:.1f} s", "2 s", taken < 2)
+
+
 def rows():
     with tempfile.TemporaryDirectory() as name:
-        return [*sizes(), *books(Path(name)), *command_line(Path(name)), *quotes(Path(name))]
+        return [
+            *sizes(),
+            *books(Path(name)),
+            *command_line(Path(name)),
+            *quotes(Path(name)),
+            american_chain(),
+        ]

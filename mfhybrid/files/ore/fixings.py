@@ -2,10 +2,13 @@
 
 import re
 
+from mfhybrid.errors import InputError
 from mfhybrid.files.ore.draft import Draft, Option, Table
 from mfhybrid.files.ore.indices import market_name
 from mfhybrid.files.ore.lines import Line, Lines, leave
+from mfhybrid.market.rate_factors import least_tenor_correlation
 
+_HORIZON = 30.0  # years; a correlation out of reach by then would bar long trades
 _SWAP_RATE = re.compile(r"([A-Z]{3})-CMS-(\d+)Y")
 _PAIR = re.compile(r"FX-[^-]+-([A-Z]{3})-([A-Z]{3})")
 
@@ -42,6 +45,15 @@ def add_fixings(draft: Draft, fixings: Lines) -> None:
                 draft.add("fixings", name, [Option(fixings_table(lines), lines)])
 
 
+def _least_correlation(draft: Draft, currency: str, keys: Table) -> float:
+    """-1 if the table does not load, for which the draft will give the reason."""
+    try:
+        rates = draft.market({"rates": {currency: keys}}).rates[currency]
+    except InputError:
+        return -1.0
+    return least_tenor_correlation(rates, _HORIZON)
+
+
 def add_correlations(draft: Draft) -> list[list[str | float]]:
     """Between two tenors of a currency, which is added to its table, and the other pairs.
 
@@ -63,7 +75,11 @@ def add_correlations(draft: Draft) -> list[list[str | float]]:
             short, long = sorted(int(part.split("-")[2][:-1]) for part in line.parts[2:4])
             tenors = {"short": f"{short}Y", "long": f"{long}Y", "value": line.value}
             keys = {"tenor_correlation": tenors, "smile": rates["smile"]}
-            draft.add("rates", a[0], [Option(keys, [line])])
+            least = _least_correlation(draft, a[0], keys)
+            if line.value < least:
+                leave([line], f"two factors reach no less than {least:g} over {_HORIZON:g} years")
+            else:
+                draft.add("rates", a[0], [Option(keys, [line])])
         elif a[0] != b[0] and abs(line.value) <= 1 and frozenset({a[0], b[0]}) not in pairs:
             pairs[frozenset({a[0], b[0]})], line.why = [a[0], b[0], a[1] * b[1] * line.value], None
     return list(pairs.values())

@@ -115,6 +115,14 @@ def test_the_sample_prices_a_quanto_hybrid_as_the_sde_does(sample):
     assert max(abs(row["miss_bp"]) for rows in fit.curves.values() for row in rows) == 0
 
 
+def _ois(index, lag, tenor, rate):
+    if not tenor.endswith("D"):
+        return ql.OISRateHelper(lag, ql.Period(tenor), rate, index, endOfMonth=False)
+    days = index.fixingCalendar()
+    start = days.advance(q.day(SAMPLE_DAY), lag, ql.Days)
+    return ql.OISRateHelper.forDates(start, days.advance(start, ql.Period(tenor)), rate, index)
+
+
 def _term(currency, months):
     period = ql.Period(months, ql.Months)
     if currency == "USD":
@@ -169,7 +177,7 @@ def test_the_samples_curves_are_quantlibs(
     with q.valued_on(SAMPLE_DAY):
         swaps = [(key[3:], rate) for key, rate in of if key[0] == "IR_SWAP"]
         helpers = [
-            ql.OISRateHelper(int(start[0]), ql.Period(end), rate, overnight, endOfMonth=False)
+            _ois(overnight, int(start[0]), end, rate)
             for (start, own, end), rate in swaps
             if own == "1D"
         ]

@@ -12,7 +12,7 @@ import pytest
 from scipy.stats import norm
 
 import mfhybrid as mf
-from tests.cases import EXAMPLES, TODAY
+from tests.cases import EXAMPLES, TODAY, black
 
 QUOTES = EXAMPLES / "quotes"
 READERS = {
@@ -110,7 +110,7 @@ def test_a_sheet_of_vols_by_delta_gives_its_future_and_its_smile(data):
         pd.read_excel(path, "CME ES ES U2023", engine="calamine").iloc[-1],
     )
     assert row["forward"] == pytest.approx(last["Future Price"])
-    s = last["P25dvol"] * row["expiry"] ** 0.5
+    s = last["P25dVol"] * row["expiry"] ** 0.5
     strike = row["forward"] * np.exp(s * s / 2 + s * norm.ppf(0.25))
     assert fit.market.assets["ES"].marginal(row["expiry"]).deviations(strike) == pytest.approx(
         s, rel=5e-3
