@@ -10,7 +10,7 @@ _PERCENT = re.compile(r"%|\b(pct|per ?cent(age)?|vol (pts|points))\b", re.I)
 _BASIS_POINTS = re.compile(r"\b(bps?|basis points?)\b", re.I)
 _TIME = re.compile(r"(?<![a-z])(day|week|month)s(?![a-z])|^(d)te$", re.I)
 _OTHER = re.compile(
-    r"(?i:years?|yrs?|date|yyyy|decimal|pips?|points?|pts|price|index|tenor)|[$€£¥]|^[A-Z]{3}$|^[(\[].*[)\]]$"
+    r"(?i:years?|yrs?|date|yyyy|decimal|pips?|points?|pts|price|index|tenor)|[$€£¥]|^[A-Z]{3}$|^[(\[].*[)\]]$|^[-–—]$"
 )
 
 

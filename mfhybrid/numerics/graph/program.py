@@ -9,7 +9,7 @@ import numpy as np
 from mfhybrid.numerics.arrays import Array, Integers, Singles
 from mfhybrid.numerics.graph.expression import Expr, walk
 from mfhybrid.numerics.kernels.compiling import kernel
-from mfhybrid.numerics.kernels.elementary import exp
+from mfhybrid.numerics.kernels.elementary import exp, log
 from mfhybrid.numerics.kernels.vectors import WIDTH, cubics
 from mfhybrid.numerics.tables.table import locate
 
@@ -59,7 +59,9 @@ class Program:
         single = inputs.dtype == np.float32
         singles: Any = inputs if single else _NO_SINGLES
         doubles: Any = _NO_DOUBLES if single else inputs
-        _run(*self.code, singles, doubles, out)
+        code, numbers, cells, registers = self.code
+        r = np.empty((registers, LANES))
+        run_lanes(code, numbers, cells, r, singles, doubles, out, 0, out.shape[1])
         return out
 
 
@@ -118,23 +120,6 @@ def _distinct_steps(outputs: Sequence[Expr]) -> list[Step]:
 
 
 @kernel
-def _run(
-    code: Integers,
-    numbers: Array,
-    cells: Array,
-    registers: int,
-    singles: Singles,
-    doubles: Array,
-    out: Array,
-) -> None:
-    r = np.empty((registers, LANES))
-    for first in range(0, out.shape[1], LANES):
-        run_lanes(
-            code, numbers, cells, r, singles, doubles, out, first, min(LANES, out.shape[1] - first)
-        )
-
-
-@kernel
 def run_lanes(
     code: Integers,
     numbers: Array,
@@ -144,12 +129,14 @@ def run_lanes(
     doubles: Array,
     out: Array,
     first: int,
-    n: int,
+    count: int,
 ) -> None:
-    """The instructions on `n` paths from `first` on, in the registers `r`, whose rows hold whole
-    vectors."""
-    at, starts, offsets = np.uint64(first), np.zeros(LANES, np.int32), np.zeros(LANES)
-    for step in range(len(code)):
+    """The instructions on `count` paths from `first` on, `LANES` at a time, in the registers `r`,
+    whose rows hold whole vectors."""
+    starts, offsets = np.zeros(LANES, np.int32), np.zeros(LANES)
+    for turn in range((count + LANES - 1) // LANES * len(code)):
+        block, step = turn // len(code), turn % len(code)
+        at, n = np.uint64(first + LANES * block), min(LANES, count - LANES * block)
         op, d, a, b, c = (
             code[step, 0],
             code[step, 1],
@@ -190,6 +177,9 @@ def run_lanes(
         elif op == EXP:
             for p in range(n):
                 r[d, p] = exp(r[a, p])
+        elif op == LOG:
+            for p in range(n):
+                r[d, p] = log(r[a, p])
         elif MAX <= op <= MIN:
             sign = 1.0 if op == MAX else -1.0
             for p in range(n):
@@ -212,7 +202,5 @@ def run_lanes(
                     r[d, p] = abs(x)
                 elif op == SQRT:
                     r[d, p] = np.sqrt(x)
-                elif op == LOG:
-                    r[d, p] = np.log(x)
                 else:
                     r[d, p] = math.nan if math.isnan(x + r[b, p]) else x ** r[b, p]

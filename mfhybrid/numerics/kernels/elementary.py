@@ -1,4 +1,4 @@
-"""Branch-free exponential and inverse normal, which vectorise where the C library's do not."""
+"""Branch-free exponential, logarithm and inverse normal, which vectorise where the C library's do not."""
 
 import math
 from typing import Any
@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
 from scipy.special import ndtri
 
-from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.arrays import Array, Integers, Singles
 from mfhybrid.numerics.kernels.compiling import inlined
 
 
@@ -38,12 +38,33 @@ def exp(x: float) -> float:
     shifted = x * 1.4426950408889634 + _ROUNDER
     n = shifted - _ROUNDER
     r = (x - n * 0.6931471803691238) - n * 1.9082149292705877e-10
-    c = _TAYLOR
-    series = ((((c[0] * r + c[1]) * r + c[2]) * r + c[3]) * r + c[4]) * r + c[5]
-    series = (((((series * r + c[6]) * r + c[7]) * r + c[8]) * r + c[9]) * r + c[10]) * r + c[11]
+    c, q = _TAYLOR, r * r  # in pairs, so that the products need not wait for one another
+    high = ((c[0] * r + c[1]) * q + (c[2] * r + c[3])) * q + (c[4] * r + c[5])
+    low = ((c[6] * r + c[7]) * q + (c[8] * r + c[9])) * q + (c[10] * r + c[11])
+    series = high * (q * q * q) + low
     value: float = series * _double_of((_bits_of_double(shifted) + 1023) << 52)
     value = 0.0 if x < -708.0 else value
     return math.inf if x > 709.0 else value
+
+
+_ODD = tuple(2 / n for n in range(19, 0, -2))
+
+
+@inlined
+def log(x: float) -> float:
+    """ln x to 1e-15 relative, by the series of atanh. It is -inf for 0, and NaN below."""
+    small = x < 2.0**-1000
+    bits = _bits_of_double(x * 2.0**100 if small else x)
+    exponent = (bits - 0x3FE6A09E667F3BCD) >> 52  # leaves a mantissa in [1/√2, √2)
+    mantissa = _double_of(bits - (exponent << 52))
+    s = (mantissa - 1) / (mantissa + 1)
+    q, c = s * s, _ODD
+    high = (((c[0] * q + c[1]) * q + c[2]) * q + c[3]) * q + c[4]
+    low = (((c[5] * q + c[6]) * q + c[7]) * q + c[8]) * q + c[9]
+    twos = _double_of(exponent + _bits_of_double(_ROUNDER)) - _ROUNDER - (100.0 if small else 0.0)
+    value: float = s * (high * (q * q) * (q * q * q) + low) + twos * 0.6931471805599453
+    value = value if x < math.inf else x
+    return value if x > 0 else -math.inf if x == 0 else math.nan
 
 
 def _fit_inverse_normal() -> tuple[np.float32, ...]:
@@ -74,16 +95,26 @@ def _log_single(x: Any) -> Any:
 
 
 @inlined
-def inverse_normal(bits: Any) -> Any:
-    """Normal score of the probability (bits + 1/2) / 2^32, in single precision."""
-    upper = bits >= np.uint32(0x80000000)
-    nearer = np.int32(np.uint32(~bits) if upper else bits)
-    p = (np.float32(nearer) + np.float32(0.5)) * np.float32(2.0**-32)
-    product = np.float32(4) * p * (np.float32(1) - p)
-    r = np.sqrt(np.float32(3) - _log_single(product)) - np.float32(2.5)
-    c = _INVERSE
-    ratio = ((((c[0] * r + c[1]) * r + c[2]) * r + c[3]) * r + c[4]) * r + c[5]
-    ratio = ((((ratio * r + c[6]) * r + c[7]) * r + c[8]) * r + c[9]) * r + c[10]
-    ratio = (((ratio * r + c[11]) * r + c[12]) * r + c[13]) * r + c[14]
-    z = ratio * (np.float32(1) - np.float32(2) * p)
-    return z if upper else -z
+def _nearer_tail(bits: Any) -> Any:
+    nearer = np.int32(np.uint32(~bits) if bits >= np.uint32(0x80000000) else bits)
+    return (np.float32(nearer) + np.float32(0.5)) * np.float32(2.0**-32)
+
+
+@inlined
+def inverse_normals(bits: Integers, out: Singles, n: int) -> None:
+    """Normal scores of the probabilities (bits + 1/2) / 2^32, in single precision.
+
+    Short loops let the processor overlap their turns, which one long chain of products would not.
+    """
+    for j in range(n):
+        p = _nearer_tail(bits[j])
+        out[j] = np.float32(3) - _log_single(np.float32(4) * p * (np.float32(1) - p))
+    for j in range(n):
+        out[j] = np.sqrt(out[j]) - np.float32(2.5)
+    for j in range(n):
+        r, c = out[j], _INVERSE
+        ratio = ((((c[0] * r + c[1]) * r + c[2]) * r + c[3]) * r + c[4]) * r + c[5]
+        ratio = ((((ratio * r + c[6]) * r + c[7]) * r + c[8]) * r + c[9]) * r + c[10]
+        ratio = (((ratio * r + c[11]) * r + c[12]) * r + c[13]) * r + c[14]
+        z = ratio * (np.float32(1) - np.float32(2) * _nearer_tail(bits[j]))
+        out[j] = z if bits[j] >= np.uint32(0x80000000) else -z

@@ -4,11 +4,20 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
-WIDTH = 8
-TILE_ROWS, TILE_COLUMNS = 4, 32
+
+def _has_wide_registers() -> bool:
+    """Whether Numba compiles for AVX-512. Its cache keeps the code of each processor apart."""
+    features = config.CPU_FEATURES  # type: ignore[attr-defined]
+    return "+avx512f" in (get_host_cpu_features() if features is None else features)
+
+
+# A tile's sums take eight registers of AVX-512 or AVX2, or sixteen of NEON, so that none spills.
+WIDTH, TILE_COLUMNS = (8, 32) if _has_wide_registers() else (4, 16)
+TILE_ROWS = 4
 
 
 class _Emitter:
@@ -47,21 +56,29 @@ class _Emitter:
 
 
 def _emit_cubics(context: Any, builder: Any, signature: Any, args: Any) -> None:
-    """Each cell's four coefficients are loaded whole, and then transposed."""
+    """Coefficients are loaded in pairs, so that no shuffle has to cross 128 bits."""
     e, first = _Emitter(context, builder, signature, args), args[4]
     starts = [
         builder.load(builder.gep(e.arrays[1].data, [builder.add(first, first.type(k))]))
         for k in range(WIDTH)
     ]
-    rows = [e.load(0, start, 4) for start in starts]
-    while len(rows) > 2:
-        rows = [
-            e.pick(a, b, range(2 * a.type.count))
-            for a, b in zip(rows[::2], rows[1::2], strict=True)
-        ]
-    t, value = e.load(2, first, WIDTH), e.pick(rows[0], rows[1], range(3, 4 * WIDTH, 4))
-    for power in (2, 1, 0):
-        value = e.multiply_add(value, t, e.pick(rows[0], rows[1], range(power, 4 * WIDTH, 4)))
+
+    def joined(parts: list[Any]) -> Any:
+        if len(parts) == 1:
+            return parts[0]
+        a, b = joined(parts[: len(parts) // 2]), joined(parts[len(parts) // 2 :])
+        return e.pick(a, b, range(2 * a.type.count))
+
+    coefficients = []
+    for power in (0, 2):
+        pairs = [e.load(0, builder.add(start, start.type(power)), 2) for start in starts]
+        even, odd = joined(pairs[::2]), joined(pairs[1::2])
+        for part in (0, 1):
+            lanes = [k - k % 2 + part + WIDTH * (k % 2) for k in range(WIDTH)]
+            coefficients.append(e.pick(even, odd, lanes))
+    t, value = e.load(2, first, WIDTH), coefficients.pop()
+    for coefficient in reversed(coefficients):
+        value = e.multiply_add(value, t, coefficient)
     e.store(value, 3, first)
 
 

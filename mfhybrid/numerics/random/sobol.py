@@ -12,7 +12,7 @@ import numpy as np
 
 from mfhybrid.numerics.arrays import Array, Integers, Singles
 from mfhybrid.numerics.kernels.compiling import inlined, kernel
-from mfhybrid.numerics.kernels.elementary import exp, inverse_normal
+from mfhybrid.numerics.kernels.elementary import exp, inverse_normals
 
 _STRETCH, STRETCHED = 1.375, 2
 
@@ -96,6 +96,7 @@ def scrambled_normals(
     Dimensions that have a key but no direction numbers get pseudo-random variates.
     """
     size, done, noise = points.shape[1], 0, np.empty(points.shape[1], np.uint32)
+    scrambled = np.empty(size, np.uint32)
     bits: Any
     low = int(np.log2(size) + 0.5)
     while done < count:
@@ -115,11 +116,9 @@ def scrambled_normals(
                 for j in range(n):
                     mixed = _reverse(_scramble(np.uint32(first + within + j), factor, offset))
                     noise[j] = _reverse(_scramble(mixed, offset, factor))
-            row = out[d, done:]
             for j in range(n):
-                row[j] = inverse_normal(
-                    _reverse(_scramble(np.uint32(bits[j] ^ base), offset, factor))
-                )
+                scrambled[j] = _reverse(_scramble(np.uint32(bits[j] ^ base), offset, factor))
+            inverse_normals(scrambled, out[d, done:], n)
         done += n
 
 

@@ -22,13 +22,20 @@ def test_exp_is_numpys():
     assert np.isnan(elementary.exp(np.nan))
 
 
+def test_log_is_the_c_librarys_at_every_size_and_edge():
+    x = np.concatenate([np.geomspace(5e-324, 1e308, 2001), 1 + np.linspace(-0.4, 0.5, 2001) ** 3])
+    assert [elementary.log(own) for own in x] == pytest.approx(np.log(x), rel=1e-15, abs=0)
+    assert [elementary.log(own) for own in (0.0, np.inf)] == [-np.inf, np.inf]
+    assert np.isnan([elementary.log(own) for own in (np.nan, -1.0, -np.inf)]).all()
+
+
 def test_inverse_normal_is_ndtri_to_single_precision_in_both_tails():
     lower = np.unique(np.geomspace(1, 2**31, 500).astype(np.uint32)) - np.uint32(1)
     bits = np.concatenate([lower, ~lower])
     expected = special.ndtri((bits + 0.5) / 2**32)
-    assert [elementary.inverse_normal(b) for b in bits] == pytest.approx(
-        expected, rel=1e-6, abs=2e-7
-    )
+    found = np.empty(len(bits), np.float32)
+    elementary.inverse_normals(bits, found, len(bits))
+    assert found == pytest.approx(expected, rel=1e-6, abs=2e-7)
 
 
 def test_direction_numbers_give_scipys_sobol_points():
