@@ -1,6 +1,7 @@
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # test processes already fill the cores
+os.environ.setdefault("MFHYBRID_CACHE_DIR", "")  # the user's own cache is left alone
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings

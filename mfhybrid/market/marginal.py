@@ -69,5 +69,5 @@ class Marginal:
 
 def centred(values: Array, log: bool = True) -> Table:
     """The table of `values`, moved so that the mean level is exactly the forward."""
-    at_points = Table(values)(POINTS)
-    return Table(values - (np.log(np.exp(at_points) @ MASSES) if log else at_points @ MASSES))
+    at_points = (table := Table(values))(POINTS)
+    return table.moved(-float(np.log(np.exp(at_points) @ MASSES) if log else at_points @ MASSES))

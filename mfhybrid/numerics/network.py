@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -20,8 +20,16 @@ _DECAY = 1e-7  # on the weights, in units of the target's variance; it keeps far
 _STALLED = 0.02  # gain in the squared error for which another round is not worth its time
 _LEAST_DAMPING = 1e-7  # just above the rounding of the single-precision normal equations
 _GRID = np.linspace(-40.0, 40.0, 641)
-_SQUEEZED = Table(_SQUEEZE * np.arcsinh(_GRID / _SQUEEZE), _GRID[0], _GRID[-1])
-_BEND = Table(np.sqrt(1 + _GRID**2), _GRID[0], _GRID[-1])
+
+
+@cache
+def _squeezed() -> Table:
+    return Table(_SQUEEZE * np.arcsinh(_GRID / _SQUEEZE), _GRID[0], _GRID[-1])
+
+
+@cache
+def _bend() -> Table:
+    return Table(np.sqrt(1 + _GRID**2), _GRID[0], _GRID[-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,14 +48,14 @@ class Network:
     def expression(self, inputs: Sequence[Expr]) -> Expr:
         used = np.flatnonzero(self.scales).tolist()
         x = {i: (inputs[i] - float(self.means[i])) * float(self.scales[i]) for i in used}
-        u = {i: apply("lookup", x[i], data=_SQUEEZED) for i in used}
+        u = {i: apply("lookup", x[i], data=_squeezed()) for i in used}
         total = sum(
             (w * x[i] for i, w in enumerate(self.linear.tolist()) if i in x),
             as_expr(self.linear[-1]),
         )
         for weights, weight in zip(self.inner.tolist(), self.outer.tolist(), strict=True):
             unit = sum((weights[i] * u[i] for i in used), as_expr(weights[-1]))
-            total = total + weight * apply("lookup", unit, data=_BEND)
+            total = total + weight * apply("lookup", unit, data=_bend())
         return total
 
     def __call__(self, inputs: Array) -> Array:
@@ -68,7 +76,7 @@ def fit_network(inputs: Array, targets: Array, units: int, start: Network | None
     scales[alike.any(axis=0)] = 0.0
     used, level, size = np.append(scales > 0, True), targets.mean(), targets.std() + TINY
     x = np.vstack([standard, np.ones(len(targets))])[used]
-    u = np.vstack([_SQUEEZED(x[:-1]), x[-1:]])
+    u = np.vstack([_squeezed()(x[:-1]), x[-1:]])
     units, inner = (
         units if used.sum() > 1 else 0,
         np.zeros((units if used.sum() > 1 else 0, len(used))),

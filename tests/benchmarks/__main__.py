@@ -11,11 +11,13 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 from mfhybrid.files.atomic import write_atomically
+from mfhybrid.numerics.kernels import vectors
 from mfhybrid.report.plots.figures import label, panels, save_figure
 from tests.benchmarks import engines, growth, long_dated, rights, side_by_side
 from tests.cases import ROOT
 
 DOCS = ROOT / "docs"
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
 
 
 def table(rows):
@@ -43,29 +45,29 @@ def plot(lines):
     save_figure(figure, DOCS / "error-against-time.png")
 
 
+def apart(module, path, threads=1, **env):
+    """What a module writes to `path`, when it runs in a process of its own."""
+    command = [sys.executable, "-m", f"tests.benchmarks.{module}", path]
+    subprocess.run(command, env={**os.environ, **env, "DAL_NUM_THREADS": str(threads)}, check=True)
+    return json.loads(path.read_text())
+
+
 def peers():
+    """A processor with AVX-512 is also measured with its kernels held to AVX2."""
+    runs = {"On two threads (QuantLib uses one)": (2, {})}
+    if vectors.WIDTH == 8:
+        runs["On one thread, with AVX2 alone"] = 1, AVX2
+    runs["On one thread"] = 1, {}
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "peers.json").write_text("{}")
-        runs = {}
-        for threads in (2, 1):
-            subprocess.run(
-                [sys.executable, "-m", "tests.benchmarks.peers", path],
-                env={**os.environ, "DAL_NUM_THREADS": str(threads)},
-                check=True,
-            )
-            runs[threads] = json.loads(path.read_text())
-    plot(runs[1]["lines"])
-    both = [f"| {two['work']} | {two['measured']} |" for two in runs[2]["rows"]]
-    return "\n".join(
-        [
-            "On one thread:\n",
-            table(runs[1]["rows"]),
-            "\nOn two threads (QuantLib uses one):\n",
-            "| Work | Measured |",
-            "|---|---|",
-            *both,
-        ]
-    )
+        tables = []
+        for title, (threads, env) in runs.items():
+            found = apart("peers", path, threads, **env)
+            if threads == 1:
+                found["rows"].insert(4, apart("autocallable", path.with_name("note.json"), **env))
+            tables.insert(0, f"{title}:\n\n{table(found['rows'])}")
+    plot(found["lines"])
+    return "\n\n".join(tables)
 
 
 GROUPS = {

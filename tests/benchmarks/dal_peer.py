@@ -72,3 +72,26 @@ def hybrid_model():
         "rho", ["W_S", "W_R"], dal.DoubleMatrix_([[1.0, w.RHO], [w.RHO, 1.0]])
     )
     return dal.HybridModelData_New("hybrid", "USD", parts, correlation)
+
+
+def autocallable(strike):
+    worst = "worst = MIN(FIX(EQ[S0]), FIX(EQ[S1]), FIX(EQ[S2])) / 100\n"
+    events = [
+        f"{worst}IF worst >= {strike} THEN result PAYS (1 - dead) * {1 + w.COUPON * count} dead = 1 END"
+        for count in range(1, len(w.CALL_DAYS) + 1)
+    ]
+    events[-1] += f"\nIF worst >= {w.PROTECTION} THEN worst = 1 END result PAYS (1 - dead) * worst"
+    events[0] = f"dead = 0\n{events[0]}"
+    return dal.Product_New([TODAY.AddDays(day) for day in w.CALL_DAYS], events)
+
+
+def three_assets():
+    correlations = w.BEST_OF_RHO + (1 - w.BEST_OF_RHO) * np.eye(3)
+    return dal.CorrelatedBSModelData_New(
+        [f"EQ[S{n}]" for n in range(3)],
+        [100.0] * 3,
+        list(w.BEST_OF_VOLS),
+        [w.DIVIDEND] * 3,
+        w.RATE,
+        dal.DoubleMatrix_(correlations.tolist()),
+    )

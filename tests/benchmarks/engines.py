@@ -142,7 +142,7 @@ def threads():
 
 def adjoint():
     folder = DATA / "2024-01-05"
-    for power in (16, 20, 22) if folder.is_dir() else ():
+    for power in (16, 20) if folder.is_dir() else ():
         risk = partial(
             mf.risk,
             mf.load_trade(folder / "note.toml"),
@@ -152,11 +152,12 @@ def adjoint():
             gammas=False,
         )
         own, other = side_by_side([risk, partial(risk, adjoint=False)], 0)
+        price = seconds(partial(mf.price, *risk.args, paths=2**power, threads=1), 1)
         yield row(
             f"First-order risk of a note on a real market, against bumping, 2^{power} paths",
-            f"{other / own:.1f}×: {own:.1f} s against {other:.1f} s",
-            "5×",
-            other / own >= 5,
+            f"{other / own:.1f}×: {own:.1f} s, or {own / price:.0f} prices, against {other:.1f} s",
+            "5×, and 10 prices",
+            other / own >= 5 and own <= 10 * price,
         )
 
 

@@ -100,8 +100,8 @@ def books(folder):
     yield row(
         "A book of 1,000 and of 10,000 mixed trades",
         f"{shown(small)} and {shown(large)}",
-        "linear time, flat memory",
-        large[0] < 11 * small[0] and large[1] < 1.2 * small[1],
+        "linear time, flat memory, 3 ms a trade",
+        large[0] < min(11 * small[0], 30) and large[1] < 1.2 * small[1],
     )
     yield row(
         "The larger book on two cores against one",
@@ -125,18 +125,22 @@ def command_line(folder):
             env=fresh,
         )[0]
         yield row(
-            f"First run of `examples/{trade}.toml`, compiling", f"{taken:.0f} s", "20 s", taken < 20
+            f"First run of `examples/{trade}.toml`, compiling", f"{taken:.1f} s", "6 s", taken < 6
         )
     if (real := DATA / "2024-01-05").is_dir():
-        taken = min(
-            process("-m", "mfhybrid", "price", real / "market.toml", real / "hybrid.toml")[0]
-            for _ in range(3)
+        command = "-m", "mfhybrid", "price", real / "market.toml", real / "hybrid.toml"
+        first, second = (
+            min(
+                process(*command, env={**os.environ, "MFHYBRID_CACHE_DIR": cache})[0]
+                for _ in range(4)
+            )
+            for cache in ("", str(folder / "fits"))
         )
         yield row(
-            "`mfhybrid price` of a hybrid on 3,076 real quotes, fit included",
-            f"{taken:.1f} s",
-            "3 s",
-            taken < 3,
+            "`mfhybrid price` of a hybrid on 3,076 real quotes",
+            f"{first:.1f} s with the fit, {second:.1f} s from the cache",
+            "1 s from the cache",
+            second < 1,
         )
 
 

@@ -41,8 +41,8 @@ DAL_HYBRID = partial(dal, dal_peer.hybrid, dal_peer.hybrid_model)
 # Our trade and market; the peer, its name and its largest run; its own long run if its model
 # differs; the target.
 RACES = {
-    "60-date Asian, flat vol": (w.asian, w.flat_market, DAL_FLAT, "DAL", 20, None, 20),
-    "60-date Asian, smile": (w.asian, w.smile_market, DAL_SMILE, "DAL local vol", 20, 23, 50),
+    "60-date Asian, flat vol": (w.asian, w.flat_market, DAL_FLAT, "DAL", 20, None, 100),
+    "60-date Asian, smile": (w.asian, w.smile_market, DAL_SMILE, "DAL local vol", 20, 23, 100),
     "Five-year equity-rate hybrid": (w.hybrid, w.hybrid_market, DAL_HYBRID, "DAL", 21, 25, 100),
     "Three-asset best-of": (
         w.best_of,
@@ -51,7 +51,7 @@ RACES = {
         "QuantLib",
         19,
         None,
-        30,
+        100,
     ),
 }
 
@@ -132,8 +132,8 @@ def costs():
             "60-date Asian with a smile, per path and date",
             f"{flat / own:.2f}×: {own:.1f} ns; DAL flat vol {flat:.0f} ns, local vol {local:.0f}"
             f" ns; QuantLib {quantlib:.0f} ns",
-            "4× DAL flat vol",
-            flat / own >= 4,
+            "6× DAL flat vol",
+            flat / own >= 6,
         ),
         row(
             "`sde` local vol, per step",
@@ -200,8 +200,8 @@ def risk():
     return row(
         "All first-order risk of the flat Asian, in prices of 2^18 paths",
         measured,
-        "4 or less",
-        greeks / price <= 4,
+        "3 or less",
+        greeks / price <= 3,
     )
 
 

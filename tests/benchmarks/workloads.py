@@ -7,6 +7,7 @@ from tests.cases import one_equity, paying
 
 RATE, DIVIDEND, VOL, RHO, RATE_VOL = 0.04, 0.02, 0.2, 0.3, 0.01
 DAYS = [round(365 * month / 12) for month in range(1, 61)]
+CALL_DAYS, COUPON, PROTECTION = DAYS[2:36:3], 0.02, 0.6
 STRIKES = (0.95, 1.0, 1.05, 1.1)
 BEST_OF_VOLS, BEST_OF_RHO = (0.2, 0.25, 0.3), 0.5
 
@@ -57,3 +58,14 @@ def best_of(strike):
     return paying(
         5, mf.maximum(0, mf.maximum([mf.spot(f"S{n}", 5) for n in range(3)]) - 100 * strike)
     )
+
+
+def autocallable(strike):
+    """On the worst of the best-of's three assets. `strike` is the level at which it is called."""
+    alive, flows = 1, []
+    for count, day in enumerate(CALL_DAYS, 1):
+        worst = mf.minimum([mf.spot(f"S{n}", day / 365) for n in range(3)]) / 100
+        flows.append(mf.Flow(day / 365, alive * (worst >= strike) * (1 + COUPON * count)))
+        alive = alive * (worst < strike)
+    last = mf.Flow(CALL_DAYS[-1] / 365, alive * mf.where(worst < PROTECTION, worst, 1))
+    return mf.Trade("USD", [*flows, last])

@@ -19,6 +19,7 @@ def price(
 ) -> None:
     """Price a trade: its value, its error, and how well the model fits."""
     import mfhybrid as mf
+    from mfhybrid.files.markets.fit_cache import cached_market
     from mfhybrid.report.tables import prices as price_tables
 
     chosen = options.chosen_engine(
@@ -31,7 +32,7 @@ def price(
         threads=threads,
     )
     loaded = mf.load_trade(trade)
-    result = mf.price(loaded, mf.load_market(market), chosen)
+    result = mf.price(loaded, cached_market(market), chosen)
     if json:
         print_json(result.to_dict())
         return

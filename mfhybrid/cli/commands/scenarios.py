@@ -139,10 +139,11 @@ def implied_correlation(
 ) -> None:
     """Find the correlation at which a trade has a given price."""
     import mfhybrid as mf
+    from mfhybrid.files.markets.fit_cache import cached_market
 
     found = mf.implied_correlation(
         mf.load_trade(trade),
-        mf.load_market(market),
+        cached_market(market),
         pair,
         target,
         engine,

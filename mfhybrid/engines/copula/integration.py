@@ -73,7 +73,7 @@ def by_sampling(integrand: Integrand, sampling: Sampling, rotate: bool) -> Valua
     if sampler.loadings is None:
         found = estimate(lambda size: integrand.worker(sampler, size), sampler.dimensions, sampling)
     else:
-        program, loadings = integrand.program, sampler.loadings
+        program, loadings, second = integrand.program, sampler.loadings, 1.0
         # It does nothing for a payoff that jumps, and little for few paths or dimensions.
         if (
             rotate
@@ -81,8 +81,8 @@ def by_sampling(integrand: Integrand, sampling: Sampling, rotate: bool) -> Valua
             and (sampling.paths or DEFAULT_PATHS) >= 2**13
             and not program.compares
         ):
-            loadings = rotated(program, loadings)
-        found = estimate_linear(program, loadings, sampling)
+            loadings, second = rotated(program, loadings)
+        found = estimate_linear(program, loadings, sampling, second)
     valuation = sampled_valuation("copula-mc", found.means, found.paths, sampling)
     valuation.details = lambda: {
         "sampling": {"dimensions": sampler.dimensions, "method": sampler.method}

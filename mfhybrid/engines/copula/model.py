@@ -1,6 +1,6 @@
 """The copula model of one claim."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import partial
 
 from mfhybrid.engines.claim.claim import Claim
@@ -19,6 +19,10 @@ from mfhybrid.engines.copula.drivers import Drivers, gaussian_drivers
 from mfhybrid.engines.copula.rates.calibration import calibrate_numeraires
 from mfhybrid.engines.copula.rates.numeraire import Numeraire
 from mfhybrid.engines.copula.timeline import Timeline, timeline_of
+from mfhybrid.numerics.sharing import shared
+
+_MOST_SHARED = 256  # observables; keeping larger models would fill a book's memory
+_NOT_CALIBRATED_TO = ("amounts", "notes", "warnings")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +42,34 @@ def build(claim: Claim, miss: RatioMiss | None, method: type[Numeraire], bass: b
 
     With `bass`, equities and FX on several dates move by Bass maps where they can.
     """
+    if len(claim.observables) > _MOST_SHARED:
+        return _calibrated(claim, miss, method, bass)
+    return replace(_calibrated_once(_Outline(claim), miss, method, bass), claim=claim)
+
+
+@dataclass(frozen=True, eq=False)
+class _Outline:
+    """A claim, compared by what it observes and when it pays, but not by how much."""
+
+    claim: Claim
+
+    @property
+    def content(self) -> list[object]:
+        claim = self.claim
+        own = [getattr(claim, f.name) for f in fields(claim) if f.name not in _NOT_CALIBRATED_TO]
+        return [*own, claim.observables, claim.known_at, claim.bridged]
+
+
+@shared
+def _calibrated_once(
+    outline: _Outline, miss: RatioMiss | None, method: type[Numeraire], bass: bool
+) -> CopulaModel:
+    return _calibrated(outline.claim, miss, method, bass)
+
+
+def _calibrated(
+    claim: Claim, miss: RatioMiss | None, method: type[Numeraire], bass: bool
+) -> CopulaModel:
     timeline = timeline_of(claim)
     dates = asset_dates(claim, asset_steps(claim, timeline), bass)
     drivers = gaussian_drivers(claim, timeline)

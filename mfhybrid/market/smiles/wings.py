@@ -5,6 +5,7 @@ that keeps the probability and the option price at the cut. No price inside the 
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.special import erfcx, ndtr
@@ -15,7 +16,7 @@ from mfhybrid.market.marginal import centred
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.kernels.compiling import kernel
 from mfhybrid.numerics.kernels.elementary import exp
-from mfhybrid.numerics.tables.inversion import bisect, invert_samples
+from mfhybrid.numerics.tables.inversion import invert_samples
 from mfhybrid.numerics.tables.table import SCORES, Table
 from mfhybrid.numerics.tables.tails import tail, tail_cells, tail_score
 from mfhybrid.numerics.tolerances import ROUNDING
@@ -24,6 +25,7 @@ Function = Callable[[Array], Array]
 _SCAN_STEP = 0.025
 _SCAN = np.sinh(_SCAN_STEP * np.arange(-300, 301))
 _SMOOTH = 2e-5  # a fourth difference of scores; interpolation then errs by less than 1e-7
+_EXACT_SLOPE = 1e-14  # so that a bump of the smile is not lost in it
 _STEEPEST_TAIL = {-1.0: 25.0, 1.0: 5.0}  # by side; a steep right tail would leave the grid
 
 
@@ -109,12 +111,19 @@ def _wing(k: Array, z: Array, options: Function, sign: float, name: str) -> tupl
     k, z = k[: last + 1], z[: last + 1]
     excess = options(sign * k) / (np.exp(sign * k) * ndtr(-z))
 
-    def miss(slope: Array) -> Array:
-        return sign * (erfcx((z - sign * slope) / 2**0.5) / erfcx(z / 2**0.5) - 1) - excess
+    at_cut = erfcx(z / 2**0.5)
 
-    slopes = bisect(miss, 0.0, _STEEPEST_TAIL[sign])[1:]
-    usable = (slopes < 0.999 * _STEEPEST_TAIL[sign]) & (np.diff(k) / np.diff(z) < 2 * slopes)
+    def miss(slope: Any, cut: Any = slice(1, None)) -> Any:
+        return sign * (erfcx((z[cut] - sign * slope) / 2**0.5) / at_cut[cut] - 1) - excess[cut]
+
+    # The miss rises with the slope, so its sign tells which cuts are usable without their roots.
+    steepest, least = _STEEPEST_TAIL[sign], np.diff(k) / np.diff(z) / 2
+    usable = (miss(0.999 * steepest) > 0) & (least < steepest) & (miss(least) < 0)
     if not usable.any():
         raise InputError(f"{name} has arbitrage at the money, so no repair of its wings can help.")
-    kept = int(np.flatnonzero(usable)[-1])
-    return kept + 1, float(slopes[kept])
+    from scipy.optimize import brentq  # slow to import
+
+    kept = int(np.flatnonzero(usable)[-1]) + 1
+    return kept, float(
+        brentq(miss, least[kept - 1], 0.999 * steepest, args=(kept,), xtol=_EXACT_SLOPE)
+    )

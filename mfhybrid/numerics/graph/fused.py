@@ -11,18 +11,23 @@ from mfhybrid.numerics.kernels.compiling import kernel, summing
 from mfhybrid.numerics.kernels.matrices import multiply, padded
 from mfhybrid.numerics.random.monte_carlo import Estimate, Sampling, run_to_tolerance
 from mfhybrid.numerics.random.scramblings import Source
-from mfhybrid.numerics.random.sobol import STRETCHED, first_points, scrambled_normals, stretch
+from mfhybrid.numerics.random.sobol import first_points, scrambled_normals, stretch, widths
 
 
-def estimate_linear(program: Program, loadings: Array, sampling: Sampling) -> Estimate:
-    """`estimate` for the outputs of `program`, whose inputs are `loadings` @ normals."""
+def estimate_linear(
+    program: Program, loadings: Array, sampling: Sampling, second: float = 1.0
+) -> Estimate:
+    """`estimate` for the outputs of `program`, whose inputs are `loadings` @ normals.
+
+    `second` is the share of the usual widening that the second normal needs.
+    """
     source, matrix = Source(loadings.shape[1], int(sampling.seed)), padded(loadings)
-    points = first_points(source.vectors, LANES)
+    points, factors = first_points(source.vectors, LANES), widths(len(source.vectors), second)
 
     def part(scramblings: slice, start: int, stop: int) -> Array:
         keys = source.keys[scramblings]
         sums = np.zeros((len(keys), program.outputs + 1))
-        _sums(source.vectors, points, keys, start, stop, matrix, *program.code, sums)
+        _sums(source.vectors, points, keys, start, stop, factors, matrix, *program.code, sums)
         return sums
 
     return run_to_tolerance(
@@ -40,8 +45,8 @@ def _weighted_sum(values: Array, weights: Array, n: int) -> float:
 
 @kernel
 def _sums(
-    vectors: Integers, points: Integers, keys: Integers, start: int, stop: int, matrix: Singles,
-    code: Integers, numbers: Array, cells: Array, registers: int, sums: Array,
+    vectors: Integers, points: Integers, keys: Integers, start: int, stop: int, factors: Singles,
+    matrix: Singles, code: Integers, numbers: Array, cells: Array, registers: int, sums: Array,
 ) -> None:  # fmt: skip
     outputs = sums.shape[1] - 1
     normals, inputs = (
@@ -55,7 +60,7 @@ def _sums(
         for first in range(start, stop, LANES):
             n = min(LANES, stop - first)
             scrambled_normals(vectors, points, keys[s], first, n, normals)
-            stretch(normals, min(len(vectors), STRETCHED), weights)
+            stretch(normals, factors, weights)
             multiply(matrix, normals, inputs)
             run_lanes(code, numbers, cells, r, inputs, out[:0], out, 0, n)
             for row in range(outputs + 1):

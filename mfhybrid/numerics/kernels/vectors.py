@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 
 def _has_wide_registers() -> bool:
     """Whether Numba compiles for AVX-512. Its cache keeps the code of each processor apart."""
-    features = config.CPU_FEATURES  # type: ignore[attr-defined]
+    features = config.CPU_FEATURES
     return "+avx512f" in (get_host_cpu_features() if features is None else features)
 
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import correlate1d
 
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.kernels.compiling import inlined, kernel
@@ -91,6 +90,8 @@ class Transition:
         return self._blurred(found)
 
     def _blurred(self, values: Array) -> Array:
+        from scipy.ndimage import correlate1d  # slow to import
+
         for axis, weights in enumerate(self.blurs):
             values = correlate1d(values, weights, axis, mode="reflect")
         return values

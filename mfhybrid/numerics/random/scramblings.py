@@ -64,7 +64,7 @@ class Source:
     ) -> Array:
         """A row for each scrambling: the summer's sums over these points, then that of the weights."""
         block, own = self.block_size(stop - start), threading.local()
-        stretched = 0 if self.antithetic else min(self.dimensions, sobol.STRETCHED)
+        stretched = sobol.widths(0 if self.antithetic else self.dimensions)
 
         def one(scrambling: int, first: int, last: int) -> Array:
             if not hasattr(own, "summer"):

@@ -14,7 +14,7 @@ from mfhybrid.numerics.arrays import Array, Integers, Singles
 from mfhybrid.numerics.kernels.compiling import inlined, kernel
 from mfhybrid.numerics.kernels.elementary import exp, inverse_normals
 
-_STRETCH, STRETCHED = 1.375, 2
+_STRETCH, _STRETCHED = 1.375, 2
 
 
 @functools.cache
@@ -122,15 +122,22 @@ def scrambled_normals(
         done += n
 
 
+def widths(dimensions: int, second: float = 1.0) -> Singles:
+    """By how much the first normals are widened. The second gets that share of the first's widening."""
+    shares = np.array([1.0, second])[: min(dimensions, _STRETCHED)]
+    return (1 + (_STRETCH - 1) * shares).astype(np.float32)
+
+
 @kernel
-def stretch(normals: Singles, rows: int, weights: Array) -> None:
-    """Widen the first `rows` normals, and give the weights that make up for it."""
+def stretch(normals: Singles, factors: Singles, weights: Array) -> None:
+    """Widen the first normals by `factors`, and give the weights that make up for it."""
     for p in range(len(weights)):
         weights[p] = 0.0
-    for row in range(rows):
-        z = normals[row]
+    for row in range(len(factors)):
+        z, factor = normals[row], factors[row]
+        loss = (1 - np.float64(factor) ** 2) / 2
         for p in range(len(weights)):
-            weights[p] += np.float64(z[p]) * np.float64(z[p])
-            z[p] *= np.float32(_STRETCH)
+            weights[p] += loss * (np.float64(z[p]) * np.float64(z[p]))
+            z[p] *= factor
     for p in range(len(weights)):
-        weights[p] = exp((1 - _STRETCH**2) / 2 * weights[p])
+        weights[p] = exp(weights[p])

@@ -7,6 +7,7 @@ import pytest
 
 import mfhybrid as mf
 from mfhybrid.analysis.books.book import Job, value_entries
+from mfhybrid.engines.copula import model
 from mfhybrid.files.books.entries import read_entries
 from mfhybrid.files.books.journal import Journal
 from mfhybrid.files.tabular.data_table import Source
@@ -146,3 +147,13 @@ def test_a_spreadsheet_error_never_becomes_a_default(write):
     )
     failed, priced = json.loads(run("book", MARKET, table, "--json").stdout)
     assert 'notional: "#N/A" is not a number' in failed["message"] and priced["status"] == "ok"
+
+
+def test_trades_that_differ_only_in_their_amounts_share_a_model(monkeypatch):
+    market, built, real = one_equity(rate_smile=mf.Normal(0.01)), [], model.timeline_of
+    mean = mf.mean(mf.spot("S", t) for t in (1, 2, 3))
+    trades = [paying(pay, mf.maximum(0, mean - k)) for pay in (3, 4) for k in (90, 110)]
+    alone = [mf.price(trade, market, paths=2**10).value for trade in trades]
+    monkeypatch.setattr(model, "timeline_of", lambda claim: built.append(claim) or real(claim))
+    assert [row["value"] for row in mf.book(trades, market, paths=2**10).rows] == alone
+    assert len(built) == 2

@@ -70,6 +70,11 @@ def test_arrays_need_no_pandas():
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
 
 
+def test_a_row_of_dashes_for_units_changes_nothing():
+    found = curve([("maturity", "zero rate"), ("", "-"), (0.5, 0.04), (2, 0.045)])
+    assert found.discount(2) == pytest.approx(np.exp(-0.09))
+
+
 def test_a_row_of_units_scales_its_columns():
     found = curve([("maturity", "zero rate"), ("months", "%"), (6, 4.0), (24, 4.5)])
     assert found.discount(2) == pytest.approx(np.exp(-0.09))

@@ -1,10 +1,15 @@
 """Each compiled kernel against the scipy or numpy function that it replaces."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
 from scipy.interpolate import CubicHermiteSpline
 
+import mfhybrid as mf
 from mfhybrid.numerics.kernels import elementary
 from mfhybrid.numerics.kernels.matrices import cholesky, multiply, padded
 from mfhybrid.numerics.quadrature.hermite import log_smoothed
@@ -13,6 +18,8 @@ from mfhybrid.numerics.quadrature.normal_mixtures import mixture_tails
 from mfhybrid.numerics.random import sobol
 from mfhybrid.numerics.random.gaussian_chain import GaussianChain
 from mfhybrid.numerics.tables.table import SCORES, Table
+from tests.benchmarks.workloads import asian, flat_market
+from tests.cases import ROOT
 
 
 def test_exp_is_numpys():
@@ -132,4 +139,21 @@ def test_samplers_have_the_covariance_of_brownian_motion(steps):
     loadings = sampler.for_blocks(2 * steps)(np.eye(2 * steps, dtype=np.float32))
     assert loadings @ loadings.T == pytest.approx(
         np.kron(np.minimum.outer(times, times), rho), abs=1e-4
+    )
+
+
+@pytest.mark.slow
+def test_the_other_width_of_vectors_gives_the_same_price(tmp_path):
+    """The instructions are portable, so any processor runs those that were sized for another."""
+    script = (
+        "from mfhybrid.numerics.kernels import vectors as v\n"
+        "v.WIDTH, v.TILE_COLUMNS = (4, 16) if v.WIDTH == 8 else (8, 32)\n"
+        "import mfhybrid as mf\n"
+        "from tests.benchmarks.workloads import asian, flat_market\n"
+        "print(mf.price(asian(1.0), flat_market(), paths=5000).value)"
+    )
+    env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    other = subprocess.check_output([sys.executable, "-c", script], env=env, cwd=ROOT)
+    assert float(other) == pytest.approx(
+        mf.price(asian(1.0), flat_market(), paths=5000).value, rel=1e-9
     )
