@@ -128,7 +128,7 @@ def _look_back(
     cells: Array, start: float, scale: float, x: Array, weights: Array, by_x: Array, by_cell: Array
 ) -> None:
     for p in range(len(x)):
-        begins, t = locate(0, len(cells) // 4, start, scale, x[p])
+        begins, t = locate(np.int64(0), len(cells) // 4, start, scale, x[p])
         w, at = weights[p], np.uint64(begins)
         one, two, three = at + np.uint64(1), at + np.uint64(2), at + np.uint64(3)
         t = t if w != 0 else 0.0  # a branch that is not taken may hold NaN

@@ -62,6 +62,6 @@ def _sums(
             scrambled_normals(vectors, points, keys[s], first, n, normals)
             stretch(normals, factors, weights)
             multiply(matrix, normals, inputs)
-            run_lanes(code, numbers, cells, r, inputs, out[:0], out, 0, n)
+            run_lanes(code, numbers, cells, r, inputs, out[:0], out, np.int64(0), n)
             for row in range(outputs + 1):
                 sums[s, row] += _weighted_sum(out[row], weights, n)

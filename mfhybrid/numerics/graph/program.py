@@ -128,7 +128,7 @@ def run_lanes(
     singles: Singles,
     doubles: Array,
     out: Array,
-    first: int,
+    first: int | np.int64,
     count: int,
 ) -> None:
     """The instructions on `count` paths from `first` on, `LANES` at a time, in the registers `r`,
@@ -147,7 +147,7 @@ def run_lanes(
         if op == LOOKUP:
             start, scale = numbers[step, 0], numbers[step, 1]
             for p in range(n):
-                starts[p], offsets[p] = locate(0, c, start, scale, r[a, p])
+                starts[p], offsets[p] = locate(np.int64(0), c, start, scale, r[a, p])
             table, result = cells[b:], r[d]
             for p in range(0, n, WIDTH):
                 cubics(table, starts, offsets, result, p)

@@ -73,7 +73,7 @@ class Table:
 
 
 @inlined
-def locate(first: int, count: int, start: float, scale: float, x: float) -> Any:
+def locate(first: int | np.int64, count: int, start: float, scale: float, x: float) -> Any:
     """Where the cell of `x` begins, among `count` cells from `first` on, and how far into it `x` lies."""
     position = (x - start) * scale + 1.0
     inside = position if position > 0.0 else 0.0
@@ -83,7 +83,9 @@ def locate(first: int, count: int, start: float, scale: float, x: float) -> Any:
 
 
 @inlined
-def lookup(cells: Array, first: int, count: int, start: float, scale: float, x: float) -> Any:
+def lookup(
+    cells: Array, first: int | np.int64, count: int, start: float, scale: float, x: float
+) -> Any:
     """The value at `x` of the table whose `count` cells begin at `cells[first]`."""
     begins, t = locate(first, count, start, scale, x)
     at = np.uint64(begins)
@@ -124,7 +126,7 @@ def cells_of(y: Array) -> Array:
 def values_at(cells: Array, start: float, scale: float, x: Array) -> Array:
     out = np.empty(len(x))
     for i in range(len(x)):
-        out[i] = lookup(cells, 0, len(cells) // 4, start, scale, x[i])
+        out[i] = lookup(cells, np.int64(0), len(cells) // 4, start, scale, x[i])
     return out
 
 

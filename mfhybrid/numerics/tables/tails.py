@@ -24,7 +24,7 @@ def tail_cells() -> Array:
 @inlined
 def tail(cells: Array, z: float) -> float:
     """P(Z > z), for z from 0 on."""
-    return exp(lookup(cells, 0, _NODES + 1, _FIRST_SCORE, _PER_UNIT, z))
+    return exp(lookup(cells, np.int64(0), _NODES + 1, _FIRST_SCORE, _PER_UNIT, z))
 
 
 @inlined

@@ -164,4 +164,4 @@ def _solve(
         for i in range(middle - 1, -1, -1):
             moved[i] = moved[i + 1] - 1 - (stretch[i] + stretch[i + 1]) / 2
         for i in range(n):
-            scores[i] = lookup(cells, 0, n + 1, 0.0, 1.0, moved[i])
+            scores[i] = lookup(cells, np.int64(0), n + 1, 0.0, 1.0, moved[i])
