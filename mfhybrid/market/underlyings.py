@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mfhybrid.dates.times import as_tenor
+from mfhybrid.dates.times import as_tenor, year_fraction
 from mfhybrid.errors import InputError
 from mfhybrid.market import checks
 from mfhybrid.market.curves import Curve
@@ -25,7 +25,10 @@ class Forwards:
 
     def __post_init__(self) -> None:
         times, values = checks.pillars(self.times, self.values)
-        object.__setattr__(self, "times", times)
+        # Rounded as a file's times are, so that a saved market gives the very same prices.
+        object.__setattr__(
+            self, "times", np.array([year_fraction(t, None) for t in times.tolist()])
+        )
         object.__setattr__(self, "values", values)
 
     def at(self, t: Array, spot: float | None, grow: bool) -> Array:

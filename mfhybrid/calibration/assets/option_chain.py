@@ -175,7 +175,7 @@ def _forward_notes(carry: Carry | None, imply: Imply, gap: float) -> Iterator[st
             else "a dividend yield and borrow"
         )
         yield (
-            f"the forwards are implied by put-call parity: {what} of {carry.borrow[-1]:.2%} a year"
+            f"the forwards are implied by put-call parity: {what} of {carry.borrow[-1]:z.2%} a year"
             " to the last expiry."
         )
     elif gap > _BENDS:

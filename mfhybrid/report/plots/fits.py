@@ -25,7 +25,7 @@ def fit_figure(market: Market, reading: Reading) -> Figure:
     for ax, (currency, curve) in zip(axes, market.curves.items(), strict=False):
         times = np.linspace(0, curve.times[-1], 400)
         logs = -100 * np.log(curve.discounts(times))
-        ax.plot(times[1:], logs[1:] / times[1:], label="zero")
+        ax.plot(times[1:], np.round(logs[1:] / times[1:], 8), label="zero")
         ax.plot(times[1:], np.round(np.diff(logs) / np.diff(times), 8), label="forward")
         if quotes := [q for q in reading.par_quotes.get(currency, ()) if isinstance(q, ParQuote)]:
             ax.plot(
