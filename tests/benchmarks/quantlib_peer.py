@@ -42,7 +42,7 @@ def best_of(strike, paths, seed):
     )
 
 
-def markov_functional():
+def markov_functional(state_vols=STATE_VOLS):
     """Calibrated to nine coterminal swaptions, on its default grid. Finer ones reprice no better."""
     curve = q.flat_curve(w.RATE)
     vol = ql.SwaptionVolatilityStructureHandle(
@@ -53,7 +53,7 @@ def markov_functional():
         curve,
         0.05,
         EXPIRIES[:-1],
-        STATE_VOLS,
+        state_vols,
         vol,
         EXPIRIES,
         [YEAR * (9 - n) for n in range(9)],

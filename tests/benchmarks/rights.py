@@ -7,6 +7,8 @@ import numpy as np
 import QuantLib as ql
 
 import mfhybrid as mf
+from mfhybrid.engines.claim.placing import place
+from mfhybrid.engines.copula.rights.grid import grid_claim
 from tests import quantlib as q
 from tests.benchmarks import quantlib_peer
 from tests.benchmarks.measuring import ms, process, row, seconds, side_by_side
@@ -22,17 +24,22 @@ def swaption():
     """Both to 1e-4 of their own converged price."""
     expiries = quantlib_peer.EXPIRIES
 
+    def terms():
+        end = (expiries[-1] + quantlib_peer.YEAR).ISO()
+        trade = mf.catalogue.bermudan_swaption("USD", start=expiries[0].ISO(), end=end, strike=0.04)
+        return trade, one_equity(rate_smile=mf.Black(quantlib_peer.SWAPTION_VOL))
+
     def ours():
-        trade = mf.catalogue.bermudan_swaption(
-            "USD",
-            start=expiries[0].ISO(),
-            end=(expiries[-1] + quantlib_peer.YEAR).ISO(),
-            strike=0.04,
-        )
-        return mf.price(trade, one_equity(rate_smile=mf.Black(quantlib_peer.SWAPTION_VOL))).value
+        return mf.price(*terms()).value
+
+    # The swaptions leave the state's variance open, so QuantLib is given that of our driver.
+    built = mf.Copula().model(grid_claim(place(*terms()))[0])
+    grown = np.exp(0.1 * np.append(0, built.timeline.times[:9]))
+    variances = np.append(0, built.drivers.deviations[:9, 0] ** 2) * grown
+    state_vols = np.sqrt(0.1 * np.diff(variances) / np.diff(grown)).tolist()
 
     def peer(points):
-        curve, model = quantlib_peer.markov_functional()
+        curve, model = quantlib_peer.markov_functional(state_vols)
         swap = q.swaption(curve, expiries[0], 9, 0.04).underlying()
         return q.npv(
             ql.Swaption(swap, ql.BermudanExercise(expiries)),
