@@ -1,5 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Many tests start a process, which would compile every import again without its bytecode.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n auto --maxprocesses 4
+# uv is many times quicker. pip is the fallback, since uv does not read pip's settings.
+PIP := $(BIN)/python -m pip install --quiet
+install = ($(PIP) uv && $(BIN)/uv pip install --quiet --python .venv --editable "$1") || $(PIP) --editable "$1"
 
 .PHONY: demo test test-all test-lowest lint docs bench
 
@@ -7,10 +12,10 @@ demo: .venv/.installed
 	$(BIN)/mfhybrid price examples/market.toml examples/quanto-hybrid.toml
 
 test: .venv/.installed-test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+	$(PYTEST)
 
 test-all: .venv/.installed-test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --all
+	$(PYTEST) --all
 
 test-lowest: .venv/.installed-lint
 	$(BIN)/uv venv --clear --python $(PYTHON) build/lowest
@@ -33,9 +38,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(call install,.)
 	touch $@
 
 .venv/.installed-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	$(call install,.[$*])
 	touch $@

@@ -103,6 +103,7 @@ def sample(data, tmp_path_factory):
     return folder, mf.calibrate(folder / "market.toml")
 
 
+@pytest.mark.slow
 def test_the_sample_prices_a_quanto_hybrid_as_the_sde_does(sample):
     folder, fit = sample
     day = dt.date(2021, 2, 5)
@@ -133,6 +134,7 @@ def _term(currency, months):
     return ql.Euribor(period) if currency == "EUR" else ql.GBPLibor(period)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("currency", "overnight", "lag", "name", "months", "fixed"),
     [
