@@ -1,10 +1,9 @@
 """The Black and Bachelier formulas, undiscounted, and their inverses."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from mfhybrid.numerics.arrays import Array, Values
+from mfhybrid.numerics.arrays import Array, Mask, Values
 from mfhybrid.numerics.quadrature.normal import density
 from mfhybrid.numerics.tables.inversion import bisect
 from mfhybrid.numerics.tolerances import ROUNDING
@@ -51,9 +50,7 @@ def implied_deviation(
     return np.exp(x)
 
 
-def _newton(
-    price: Values, forward: Values, strike: Values, normal: bool
-) -> tuple[Array, NDArray[np.bool_]]:
+def _newton(price: Values, forward: Values, strike: Values, normal: bool) -> tuple[Array, Mask]:
     """The log deviation, and where it has settled. The log price is concave in it."""
     formula, sign = bachelier if normal else black, out_of_the_money(forward, strike)
     gap = np.abs(forward - strike if normal else np.log(np.divide(forward, strike)))

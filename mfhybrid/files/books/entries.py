@@ -122,7 +122,7 @@ def _table_entries(table: DataTable) -> Iterator[Entry]:
         )
     reader = _RowReader(table, columns)
     for number, cells in table.rows:
-        source = f"{table.source.path}, {'line' if table.separator else 'row'} {number}"
+        source = f"{table.source.path}, {table.line(number)}"
         row = {
             key: cells[at]
             for key, at in columns.items()

@@ -25,7 +25,7 @@ def read_rate_tables(spec: MarketSchema, reading: Reading) -> Market:
     market = Market(rates=undrawn, index=indices, as_of=spec.as_of, source=str(reading.path))
     reading.stated = market.stated
     fitted = _fitted(spec, market, reading, {})
-    # Futures take their convexity from the smiles, which are fitted on the curves.
+    # Futures take their vol and mean reversion from the smiles, which are fitted on the curves.
     return _fitted(spec, market, reading, fitted.rates) if reading.has_futures else fitted
 
 

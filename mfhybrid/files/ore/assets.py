@@ -81,15 +81,16 @@ def _forwards(draft: Draft, spot: Line, ahead: list[Line], yields: list[Line]) -
         return Option({"forwards": {"data": rows}} if rows else {}, list(levels))
 
     leave([*ahead, *yields], "it has expired, or is not needed beside the forwards")
+    quoted = years(ahead)
     if any(
         not 0 < line.value / spot.value < math.inf
         or abs(math.log(line.value / spot.value)) > MAX_RATE * max(t, 1)
-        for line, t in years(ahead).items()
+        for line, t in quoted.items()
         if spot.value
     ):
         leave(ahead, "the forwards are too far from the spot")
-    elif years(ahead):
-        return option({line: line.value for line in years(ahead)})
+    elif quoted:
+        return option({line: line.value for line in quoted})
     curve = draft.market().curves[spot.parts[3]]
     plausible = {line: t for line, t in years(yields).items() if abs(line.value) < MAX_RATE}
     return option(

@@ -63,7 +63,7 @@ def curve_rows(
             starts[at],
             None if math.isnan(convexities[at]) else float(convexities[at]),
             against[at] or None,
-            f"{'line' if table.separator else 'row'} {table.rows[at][0]}: ",
+            f"{table.line(table.rows[at][0])}: ",
         )
         for at, end in enumerate(ends)
         if keep[at] and end is not None

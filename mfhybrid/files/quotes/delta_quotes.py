@@ -81,7 +81,7 @@ def strategy_vols(
     style = spec.butterfly or ("market" if asset.kind == "fx" and not spec.delta else "smile")
     for row in np.flatnonzero((expiries > 0) & (atm > 0)) if style == "market" else ():
         if (own := np.isfinite(reversals[:, row] + butterflies[:, row])).any():
-            with located(f"{'line' if table.separator else 'row'} {table.rows[row][0]}: "):
+            with located(f"{table.line(table.rows[row][0])}: "):
                 butterflies[own, row] = smile_strangles(
                     asset,
                     rule,

@@ -82,12 +82,14 @@ class DataTable:
     def only(self, rows: Iterable[bool]) -> "DataTable":
         return replace(self, rows=list(itertools.compress(self.rows, rows)))
 
+    def line(self, number: int) -> str:
+        """What a message calls the row with that number in the file."""
+        return f"{'line' if self.separator else 'row'} {number}"
+
     def fault(self, row: int, column: Column, cause: str) -> InputError:
         cell, at = self.cells(column)[row], self.index(column)
-        line = "line" if self.separator else "row"
-        return InputError(
-            f'{line} {self.rows[row][0]}, column "{self.header[at]}": "{str(cell)[:40]}" {cause}'
-        )
+        line = self.line(self.rows[row][0])
+        return InputError(f'{line}, column "{self.header[at]}": "{str(cell)[:40]}" {cause}')
 
     def require(self, column: Column, good: Mask, cause: str) -> None:
         if not good.all():

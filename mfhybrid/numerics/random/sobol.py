@@ -14,7 +14,7 @@ from mfhybrid.numerics.arrays import Array, Integers, Singles
 from mfhybrid.numerics.kernels.compiling import inlined, kernel
 from mfhybrid.numerics.kernels.elementary import exp, inverse_normals
 
-_STRETCH, _STRETCHED = 1.375, 2
+_STRETCH = 1.375
 
 
 @functools.cache
@@ -124,7 +124,7 @@ def scrambled_normals(
 
 def widths(dimensions: int, second: float = 1.0) -> Singles:
     """By how much the first normals are widened. The second gets that share of the first's widening."""
-    shares = np.array([1.0, second])[: min(dimensions, _STRETCHED)]
+    shares = np.array([1.0, second])[:dimensions]
     return (1 + (_STRETCH - 1) * shares).astype(np.float32)
 
 
