@@ -16,7 +16,7 @@ from mfhybrid.numerics.graph.program import Program
 from mfhybrid.numerics.kernels.matrices import cholesky
 from mfhybrid.numerics.random.gaussian_chain import Sampler, Variable
 from mfhybrid.numerics.random.monte_carlo import DEFAULT_PATHS, Sampling, Worker, estimate
-from mfhybrid.numerics.random.rotation import rotated
+from mfhybrid.numerics.random.rotation import fitted_points
 
 MAX_FACTORS = 3
 _MAX_KINKS = {1: 1000, 2: 60, 3: 12}  # beyond these, sampling is the quicker way
@@ -73,16 +73,16 @@ def by_sampling(integrand: Integrand, sampling: Sampling, rotate: bool) -> Valua
     if sampler.loadings is None:
         found = estimate(lambda size: integrand.worker(sampler, size), sampler.dimensions, sampling)
     else:
-        program, loadings, second = integrand.program, sampler.loadings, 1.0
-        # It does nothing for a payoff that jumps, and little for few paths or dimensions.
+        program, loadings, layout = integrand.program, sampler.loadings, None
+        if rotate and not program.compares:
+            loadings, layout = fitted_points(
+                program, loadings, int(sampling.paths or DEFAULT_PATHS)
+            )
+        found = estimate_linear(program, loadings, sampling, layout)
         if (
-            rotate
-            and sampler.dimensions > 3
-            and (sampling.paths or DEFAULT_PATHS) >= 2**13
-            and not program.compares
-        ):
-            loadings, second = rotated(program, loadings)
-        found = estimate_linear(program, loadings, sampling, second)
+            layout and not np.isfinite(found.means).all()
+        ):  # a lattice reaches further into the tails
+            found = estimate_linear(program, sampler.loadings, sampling, None)
     valuation = sampled_valuation("copula-mc", found.means, found.paths, sampling)
     valuation.details = lambda: {
         "sampling": {"dimensions": sampler.dimensions, "method": sampler.method}

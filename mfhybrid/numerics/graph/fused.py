@@ -9,25 +9,25 @@ from mfhybrid.numerics.arrays import Array, Integers, Singles
 from mfhybrid.numerics.graph.program import LANES, Program, run_lanes
 from mfhybrid.numerics.kernels.compiling import kernel, summing
 from mfhybrid.numerics.kernels.matrices import multiply, padded
+from mfhybrid.numerics.random.layout import Layout, lay_out
 from mfhybrid.numerics.random.monte_carlo import Estimate, Sampling, run_to_tolerance
 from mfhybrid.numerics.random.scramblings import Source
-from mfhybrid.numerics.random.sobol import first_points, scrambled_normals, stretch, widths
+from mfhybrid.numerics.random.sobol import first_points, scrambled_normals
 
 
 def estimate_linear(
-    program: Program, loadings: Array, sampling: Sampling, second: float = 1.0
+    program: Program, loadings: Array, sampling: Sampling, layout: Layout | None
 ) -> Estimate:
-    """`estimate` for the outputs of `program`, whose inputs are `loadings` @ normals.
-
-    `second` is the share of the usual widening that the second normal needs.
-    """
-    source, matrix = Source(loadings.shape[1], int(sampling.seed)), padded(loadings)
-    points, factors = first_points(source.vectors, LANES), widths(len(source.vectors), second)
+    """`estimate` for the outputs of `program`, whose inputs are `loadings` @ normals."""
+    source = Source(loadings.shape[1], int(sampling.seed), layout=layout)
+    points, matrix = first_points(source.vectors, LANES), padded(loadings)
 
     def part(scramblings: slice, start: int, stop: int) -> Array:
         keys = source.keys[scramblings]
         sums = np.zeros((len(keys), program.outputs + 1))
-        _sums(source.vectors, points, keys, start, stop, factors, matrix, *program.code, sums)
+        _sums(
+            source.vectors, points, keys, *source.layout, start, stop, matrix, *program.code, sums
+        )
         return sums
 
     return run_to_tolerance(
@@ -45,8 +45,9 @@ def _weighted_sum(values: Array, weights: Array, n: int) -> float:
 
 @kernel
 def _sums(
-    vectors: Integers, points: Integers, keys: Integers, start: int, stop: int, factors: Singles,
-    matrix: Singles, code: Integers, numbers: Array, cells: Array, registers: int, sums: Array,
+    vectors: Integers, points: Integers, keys: Integers, widths: Singles, lattice: int, start: int,
+    stop: int, matrix: Singles, code: Integers, numbers: Array, cells: Array, registers: int,
+    sums: Array,
 ) -> None:  # fmt: skip
     outputs = sums.shape[1] - 1
     normals, inputs = (
@@ -59,8 +60,8 @@ def _sums(
     for s in range(len(keys)):
         for first in range(start, stop, LANES):
             n = min(LANES, stop - first)
-            scrambled_normals(vectors, points, keys[s], first, n, normals)
-            stretch(normals, factors, weights)
+            scrambled_normals(vectors, points, keys[s], lattice, first, n, normals)
+            lay_out(widths, lattice, keys[s], first, normals, weights)
             multiply(matrix, normals, inputs)
             run_lanes(code, numbers, cells, r, inputs, out[:0], out, np.int64(0), n)
             for row in range(outputs + 1):

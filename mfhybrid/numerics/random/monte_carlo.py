@@ -1,9 +1,4 @@
-"""Means over independent scramblings of Sobol points, in blocks, on threads.
-
-The first two normals are drawn wider than they are, and paths are weighted to make up for it.
-Otherwise the outermost point of each scrambling would decide an unbounded payoff's error, which
-would be both larger and too skewed for confidence intervals to hold.
-"""
+"""Means over independent scramblings of Sobol points, in blocks, on threads."""
 
 import numbers
 from collections.abc import Callable

@@ -11,6 +11,7 @@ import numpy as np
 from mfhybrid.numerics import progress
 from mfhybrid.numerics.arrays import Array, Integers, Singles
 from mfhybrid.numerics.random import sobol
+from mfhybrid.numerics.random.layout import GENERATOR, Layout, lay_out
 
 SCRAMBLINGS = 32
 LEAST_BLOCK = 128
@@ -30,11 +31,14 @@ class Source:
     """With `antithetic`, the normals are pseudo-random pairs."""
 
     def __init__(
-        self, dimensions: int, seed: int, antithetic: bool = False, least_block: int = LEAST_BLOCK
-    ) -> None:
+        self, dimensions: int, seed: int, antithetic: bool = False, least_block: int = LEAST_BLOCK,
+        layout: Layout | None = None,
+    ) -> None:  # fmt: skip
         self.dimensions, self.antithetic, self.least_block = dimensions, antithetic, least_block
         self.vectors = sobol.directions(0 if antithetic else dimensions)
         self.keys = sobol.scramblings(seed, SCRAMBLINGS, dimensions)
+        self.layout = layout or Layout.for_any_payoff(0 if antithetic else dimensions)
+        self.keys[:, : self.layout.lattice, 1] = GENERATOR[: self.layout.lattice]
 
     @cached_property
     def _points(self) -> Integers:
@@ -50,10 +54,10 @@ class Source:
         self, scrambling: int, start: int, stop: int, size: int
     ) -> Iterator[tuple[Singles, int]]:
         """Each block of normals, with the number of its columns that count."""
-        normals = np.empty((self.dimensions, size), dtype=np.float32)
+        normals, keys = np.empty((self.dimensions, size), np.float32), self.keys[scrambling]
         for first in range(start, stop, size):
             sobol.scrambled_normals(
-                self.vectors, self._points, self.keys[scrambling], first, size, normals
+                self.vectors, self._points, keys, self.layout.lattice, first, size, normals
             )
             if self.antithetic:
                 np.negative(normals[:, ::2], out=normals[:, 1::2])
@@ -64,15 +68,14 @@ class Source:
     ) -> Array:
         """A row for each scrambling: the summer's sums over these points, then that of the weights."""
         block, own = self.block_size(stop - start), threading.local()
-        stretched = sobol.widths(0 if self.antithetic else self.dimensions)
 
         def one(scrambling: int, first: int, last: int) -> Array:
             if not hasattr(own, "summer"):
                 own.summer = summer_for(block)
             total: Array | float = 0.0
             weights, weight = np.empty(block), 0.0
-            for normals, count in self.blocks(scrambling, first, last, block):
-                sobol.stretch(normals, stretched, weights)
+            for at, (normals, count) in enumerate(self.blocks(scrambling, first, last, block)):
+                lay_out(*self.layout, self.keys[scrambling], first + at * block, normals, weights)
                 with np.errstate(all="ignore"):
                     total += own.summer(normals, weights[:count])
                 weight += weights[:count].sum()

@@ -10,11 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from mfhybrid.numerics.arrays import Array, Integers, Singles
+from mfhybrid.numerics.arrays import Integers, Singles
 from mfhybrid.numerics.kernels.compiling import inlined, kernel
-from mfhybrid.numerics.kernels.elementary import exp, inverse_normals
-
-_STRETCH = 1.375
+from mfhybrid.numerics.kernels.elementary import inverse_normals
 
 
 @functools.cache
@@ -38,7 +36,7 @@ def scramblings(seed: int, count: int, dimensions: int) -> Integers:
 
 
 @inlined
-def _reverse(x: Any) -> Any:
+def reverse(x: Any) -> Any:
     u = np.uint32
     x = u(u(u(x & u(0x55555555)) << u(1)) | u(u(x >> u(1)) & u(0x55555555)))
     x = u(u(u(x & u(0x33333333)) << u(2)) | u(u(x >> u(2)) & u(0x33333333)))
@@ -73,7 +71,7 @@ def _directions(polynomials: Integers, initial: Integers) -> Integers:
                 for k in range(1, degree + 1):
                     if (polynomials[d] >> (degree - k)) & 1:
                         m[j] ^= m[j - k] << k
-            out[d, j] = _reverse(np.uint32(m[j] << (31 - j)))
+            out[d, j] = reverse(np.uint32(m[j] << (31 - j)))
     return out
 
 
@@ -89,11 +87,12 @@ def first_points(vectors: Integers, count: int) -> Integers:
 
 @kernel
 def scrambled_normals(
-    vectors: Integers, points: Integers, keys: Integers, start: int, count: int, out: Singles
-) -> None:
+    vectors: Integers, points: Integers, keys: Integers, skipped: int, start: int, count: int,
+    out: Singles,
+) -> None:  # fmt: skip
     """Fill `out[d, j]` with the normal variate of dimension d of point start + j, for j below `count`.
 
-    Dimensions that have a key but no direction numbers get pseudo-random variates.
+    The first dimensions are `skipped`. Those with a key but no direction numbers are pseudo-random.
     """
     size, done, noise = points.shape[1], 0, np.empty(points.shape[1], np.uint32)
     scrambled = np.empty(size, np.uint32)
@@ -102,7 +101,7 @@ def scrambled_normals(
     while done < count:
         within = (start + done) % size
         first, n = start + done - within, min(size - within, count - done)
-        for d in range(len(keys)):
+        for d in range(skipped, len(keys)):
             offset, factor, base, bits = keys[d, 0], keys[d, 1], np.uint32(0), noise
             if d < len(vectors):
                 rest, bit, bits = first // size, low, points[d, within:]
@@ -114,30 +113,9 @@ def scrambled_normals(
                     )
             else:
                 for j in range(n):
-                    mixed = _reverse(_scramble(np.uint32(first + within + j), factor, offset))
-                    noise[j] = _reverse(_scramble(mixed, offset, factor))
+                    mixed = reverse(_scramble(np.uint32(first + within + j), factor, offset))
+                    noise[j] = reverse(_scramble(mixed, offset, factor))
             for j in range(n):
-                scrambled[j] = _reverse(_scramble(np.uint32(bits[j] ^ base), offset, factor))
+                scrambled[j] = reverse(_scramble(np.uint32(bits[j] ^ base), offset, factor))
             inverse_normals(scrambled, out[d, done:], n)
         done += n
-
-
-def widths(dimensions: int, second: float = 1.0) -> Singles:
-    """By how much the first normals are widened. The second gets that share of the first's widening."""
-    shares = np.array([1.0, second])[:dimensions]
-    return (1 + (_STRETCH - 1) * shares).astype(np.float32)
-
-
-@kernel
-def stretch(normals: Singles, factors: Singles, weights: Array) -> None:
-    """Widen the first normals by `factors`, and give the weights that make up for it."""
-    for p in range(len(weights)):
-        weights[p] = 0.0
-    for row in range(len(factors)):
-        z, factor = normals[row], factors[row]
-        loss = (1 - np.float64(factor) ** 2) / 2
-        for p in range(len(weights)):
-            weights[p] += loss * (np.float64(z[p]) * np.float64(z[p]))
-            z[p] *= factor
-    for p in range(len(weights)):
-        weights[p] = exp(weights[p])

@@ -1,0 +1,77 @@
+"""How the first dimensions of the points are drawn: wider than they are, and weighted back.
+
+Otherwise the outermost point of each scrambling would decide an unbounded payoff's error, which
+would be both larger and too skewed for confidence intervals to hold.
+
+A dimension that is drawn from the logistic law has weights that fade smoothly at both ends, so the
+payoff is periodic in it. A randomly shifted lattice then beats Sobol points. Beside a jump, all
+shifts of a lattice can err alike and hide the error. So it is only for continuous payoffs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mfhybrid.numerics.arrays import Array, Integers, Singles
+from mfhybrid.numerics.kernels.compiling import kernel
+from mfhybrid.numerics.kernels.elementary import exp, log
+from mfhybrid.numerics.random.sobol import reverse
+
+# Found one by one, so that 2^6 to 2^22 points all make a good rule, as in Cools, Kuo and Nuyens,
+# "Constructing Embedded Lattice Rules for Multivariate Integration".
+GENERATOR = (1, 678191, 100757)
+_WIDER = 0.375  # of a normal
+_AMONG_MANY = 0.7  # the logistic law's scale where the other dimensions set the error
+_FARTHEST = 9.5  # as far as quadrature goes
+
+
+class Layout(NamedTuple):
+    """The first `lattice` dimensions are logistic, on a lattice. The first are scaled by `widths`."""
+
+    widths: Singles
+    lattice: int = 0
+
+    @classmethod
+    def for_any_payoff(cls, dimensions: int) -> "Layout":
+        return cls(np.full(min(dimensions, 2), 1 + _WIDER, np.float32))
+
+    @classmethod
+    def for_continuous_payoff(cls, dimensions: int, second: float = 1.0) -> "Layout":
+        """With many dimensions, the second gets the share `second` of the usual widening."""
+        if dimensions <= len(GENERATOR):
+            return cls(np.ones(dimensions, np.float32), dimensions)
+        return cls(np.array([_AMONG_MANY, 1 + _WIDER * second], np.float32), 1)
+
+
+@kernel
+def lay_out(
+    widths: Singles, lattice: int, keys: Integers, first: int, normals: Singles, weights: Array
+) -> None:
+    """Draw the lattice's rows from point `first` on, widen the next ones, and give the weights.
+
+    A lattice dimension's key is its shift and its generator.
+    """
+    logs = np.zeros(len(weights))
+    for p in range(len(weights)):
+        weights[p] = 1.0
+    for row in range(len(widths)):
+        width = np.float64(widths[row])
+        if row < lattice:
+            shift, generator = keys[row, 0], keys[row, 1]
+            for p in range(len(weights)):
+                bits = np.uint32(reverse(np.uint32(first + p)) * generator + shift)
+                u = (np.float64(np.int32(bits)) + 0.5) * 2.0**-32 + 0.5
+                inverse = 1 / (u - u * u)
+                z = width * log(u * u * inverse)
+                weights[p] *= inverse
+                logs[p] -= z * z / 2
+                normals[row, p] = (
+                    -_FARTHEST if z < -_FARTHEST else _FARTHEST if z > _FARTHEST else z
+                )
+        else:
+            for p in range(len(weights)):
+                z = np.float64(normals[row, p])
+                logs[p] += (1 - width * width) / 2 * z * z
+                normals[row, p] = z * width
+    for p in range(len(weights)):
+        weights[p] *= exp(logs[p])
