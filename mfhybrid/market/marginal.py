@@ -6,7 +6,13 @@ import numpy as np
 
 from mfhybrid.market.formulas import implied_deviation
 from mfhybrid.numerics.arrays import Array, Values
-from mfhybrid.numerics.quadrature.normal import MASSES, POINTS, partial_means, reweighted_scores
+from mfhybrid.numerics.quadrature.normal import (
+    MASSES,
+    POINTS,
+    log_mean,
+    partial_means,
+    reweighted_scores,
+)
 from mfhybrid.numerics.tables.table import SCORES, Table
 from mfhybrid.numerics.tolerances import TINY
 
@@ -69,5 +75,5 @@ class Marginal:
 
 def centred(values: Array, log: bool = True) -> Table:
     """The table of `values`, moved so that the mean level is exactly the forward."""
-    at_points = (table := Table(values))(POINTS)
-    return table.moved(-float(np.log(np.exp(at_points) @ MASSES) if log else at_points @ MASSES))
+    table = Table(values)
+    return table.moved(-(log_mean(table)[0] if log else float(table(POINTS) @ MASSES)))

@@ -77,9 +77,9 @@ class SSVI(Smile):
         """w(k) and its slope."""
         theta = self.atm_variance(expiry, 1.0)
         phi, rho = self.curvature(max(theta, 1e-30)), self.rho
-        root = np.sqrt((phi * k + rho) ** 2 + (1 - rho**2 + 1e-16))
-        slope = theta * phi / 2 * (rho + (phi * k + rho) / root)
-        return theta / 2 * (1 + rho * phi * k + root), slope
+        moved = phi * k + rho
+        root = np.sqrt(moved * moved + (1 - rho**2 + 1e-16))
+        return theta / 2 * (1 - rho**2 + rho * moved + root), theta * phi / 2 * (rho + moved / root)
 
     def marginal(self, expiry: float, forward: float) -> Marginal:
         lognormal_forward(forward, self.shift, expiry)

@@ -18,12 +18,13 @@ from mfhybrid.numerics.kernels.compiling import kernel
 from mfhybrid.numerics.kernels.elementary import exp
 from mfhybrid.numerics.tables.inversion import invert_samples
 from mfhybrid.numerics.tables.table import SCORES, Table
-from mfhybrid.numerics.tables.tails import tail, tail_cells, tail_score
+from mfhybrid.numerics.tables.tails import scores_between, tail_cells, tails_beyond
 from mfhybrid.numerics.tolerances import ROUNDING
 
 Function = Callable[[Array], Array]
 _SCAN_STEP = 0.025
 _SCAN = np.sinh(_SCAN_STEP * np.arange(-300, 301))
+_FARTHEST = 600.0  # ln(K/F), whose exponential must exist
 _SMOOTH = 2e-5  # a fourth difference of scores; interpolation then errs by less than 1e-7
 _EXACT_SLOPE = 1e-14  # so that a bump of the smile is not lost in it
 _STEEPEST_TAIL = {-1.0: 25.0, 1.0: 5.0}  # by side; a steep right tail would leave the grid
@@ -32,18 +33,16 @@ _STEEPEST_TAIL = {-1.0: 25.0, 1.0: 5.0}  # by side; a steep right tail would lea
 @kernel
 def _scores(k: Array, w: Array, slope: Array, tails: Array) -> Array:
     """The normal score of P(level < K), from the total variance and its slope. NaN where P < 0."""
-    out = np.empty(len(k))
+    d, below, above = np.empty(len(k)), np.empty(len(k)), np.empty(len(k))
     for i in range(len(k)):
         s = np.sqrt(w[i])
-        d = k[i] / s + s / 2
-        side = 1.0 if d < 0 else -1.0
-        nearer = tail(tails, abs(d)) + side * 0.3989422804014327 * exp(-d * d / 2) * slope[i] / (
-            2 * s
-        )
-        out[i] = side * (
-            tail_score(tails, nearer) if nearer < 0.5 else -tail_score(tails, 1 - nearer)
-        )
-    return out
+        d[i], below[i] = k[i] / s + s / 2, 0.3989422804014327 * slope[i] / (2 * s)
+    nearer = tails_beyond(tails, d)
+    for i in range(len(k)):
+        skew = below[i] * exp(-d[i] * d[i] / 2)
+        below[i] = (nearer[i] if d[i] < 0 else 1 - nearer[i]) + skew
+        above[i] = (1 - nearer[i] if d[i] < 0 else nearer[i]) - skew
+    return scores_between(tails, below, above)
 
 
 def quantiles_of_variance(
@@ -77,13 +76,18 @@ def quantiles_of(
     if not scale > ROUNDING:
         return Table(np.zeros_like(SCORES)), {}
     with np.errstate(all="ignore"):
-        k = scale * _SCAN[np.abs(scale * _SCAN) < 600]
+        k = scale * _SCAN
+        k = k if k[-1] < _FARTHEST else k[np.abs(k) < _FARTHEST]
         z, middle = scores(k), len(k) // 2
+        left, right = _smooth_span(z)
+        if left:  # the scan alone gives the map
+            steps = Table(
+                z[middle - left : middle + right + 1], -left * _SCAN_STEP, right * _SCAN_STEP
+            )
+            return centred(scale * np.sinh(steps.inverse(SCORES))), {}
         left, left_slope = _wing(-k[middle::-1], -z[middle::-1], options, -1.0, name)
         right, right_slope = _wing(k[middle:], z[middle:], options, 1.0, name)
         kept = slice(middle - left, middle + right + 1)
-        if not (left_slope or right_slope) and (smooth := _inverted(z[kept], -left)) is not None:
-            return centred(scale * smooth), {}
         k, z = k[kept], z[kept]
         values = invert_samples(scores, k, z, SCORES)
     values += left_slope * np.minimum(SCORES - z[0], 0) + right_slope * np.maximum(
@@ -93,13 +97,22 @@ def quantiles_of(
     return centred(values), {side: float(at) for side, (slope, at) in cuts.items() if slope}
 
 
-def _inverted(z: Array, first: int) -> Array | None:
-    """The map from the scan alone, which starts `first` points from the money, if the scan is fine
-    enough."""
-    inner = np.abs(np.diff(z, 4))[np.abs(z[2:-2]) < 6]
-    if not len(inner) or inner.max() > _SMOOTH:
-        return None
-    return np.sinh(Table(z, first * _SCAN_STEP, (first + len(z) - 1) * _SCAN_STEP).inverse(SCORES))
+@kernel
+def _smooth_span(z: Array) -> tuple[int, int]:
+    """The points on each side of the middle that span the score grid. Zeros unless the scores rise
+    all the way, and finely enough."""
+    low = high = middle = len(z) // 2
+    while z[low] > -8.0 and low and -np.inf < z[low - 1] < z[low]:
+        low -= 1
+    while z[high] < 8.0 and high < len(z) - 1 and z[high] < z[high + 1] < np.inf:
+        high += 1
+    worst = -1.0
+    for i in range(low, high - 3):
+        if abs(z[i + 2]) < 6:
+            worst = max(worst, abs(z[i] + z[i + 4] - 4 * (z[i + 1] + z[i + 3]) + 6 * z[i + 2]))
+    if z[low] <= -8.0 and z[high] >= 8.0 and 0 <= worst <= _SMOOTH:
+        return middle - low, high - middle
+    return 0, 0
 
 
 def _wing(k: Array, z: Array, options: Function, sign: float, name: str) -> tuple[int, float]:

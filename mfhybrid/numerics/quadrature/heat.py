@@ -3,22 +3,23 @@
 import numpy as np
 
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.kernels.compiling import kernel
-from mfhybrid.numerics.kernels.elementary import exp
-from mfhybrid.numerics.tables.tails import tail, tail_score
-from mfhybrid.numerics.tolerances import ROUNDING, TINY
+from mfhybrid.numerics.kernels.compiling import inlined, kernel
+from mfhybrid.numerics.kernels.elementary import exp, log
+from mfhybrid.numerics.tables.tails import scores_between, tails_beyond
+from mfhybrid.numerics.tolerances import TINY
 
 _LEAST_RISE = 1e-9  # of the scores, the tail table's error, so that they can be inverted
 _REACH = 8.5
+_LEAST_TAIL = 1e-268  # 35 deviations
+_FROM_MOMENTS = np.linalg.inv(np.arange(-3.0, 4) ** np.arange(7)[:, None])[:, ::2].copy()
 
 
 def heat_weights(spacing: float) -> Array:
     """The weights of a standard normal on a grid. On a coarse one they match six moments."""
     if spacing > 1:
-        powers = np.arange(-3.0, 4) ** np.arange(7)[:, None]
-        return np.linalg.solve(powers, np.array([1, 0, 1, 0, 3, 0, 15]) / spacing ** np.arange(7))
+        return _FROM_MOMENTS @ np.array([1, spacing**-2, 3 * spacing**-4, 15 * spacing**-6])
     half = int(_REACH / spacing) + 1
-    weights = np.exp(-0.5 * (spacing * np.arange(-half, half + 1)) ** 2)
+    weights = np.exp(np.arange(-half, half + 1.0) ** 2 * (-0.5 * spacing**2))
     return weights / weights.sum()
 
 
@@ -39,22 +40,27 @@ def extended(values: Array, half: int) -> Array:
 def smoothed(padded: Array, weights: Array) -> Array:
     """Σ weights[k] padded[i + k], wherever all the weights fit."""
     out = np.zeros(len(padded) - len(weights) + 1)
-    for k in range(len(weights)):
-        weight, part = weights[k], padded[k:]
+    whole = len(weights) // 4 * 4
+    for k in range(0, whole, 4):  # four weights for each reading and writing of the sums
+        a, b, c, d, part = weights[k], weights[k + 1], weights[k + 2], weights[k + 3], padded[k:]
         for i in range(len(out)):
-            out[i] += weight * part[i]
+            out[i] = out[i] + a * part[i] + b * part[i + 1] + c * part[i + 2] + d * part[i + 3]
+    for k in range(whole, len(weights)):
+        a, part = weights[k], padded[k:]
+        for i in range(len(out)):
+            out[i] += a * part[i]
     return out
 
 
 @kernel
 def smoothed_logs(logs: Array, weights: Array) -> Array:
-    """ln E exp f(x + ε), for an increasing f."""
+    """ln E exp f(x + ε), with f straight beyond its nodes."""
     levels = extended(logs, len(weights) // 2)
     for i in range(len(levels)):
         levels[i] = exp(min(max(levels[i], -650.0), 650.0))
     out = smoothed(levels, weights)
     for i in range(len(out)):
-        out[i] = max(np.log(max(out[i], TINY)), out[i - 1] + ROUNDING if i else -700.0)
+        out[i] = log(max(out[i], TINY))
     return out
 
 
@@ -62,15 +68,20 @@ def smoothed_logs(logs: Array, weights: Array) -> Array:
 def smoothed_scores(scores: Array, weights: Array, tails: Array) -> Array:
     """The normal scores of X + ε on the grid, from those of X. `tails` is `tail_cells()`."""
     z = extended(scores, len(weights) // 2)
-    below, above = np.empty(len(z)), np.empty(len(z))
+    below, above = tails_beyond(tails, z), np.empty(len(z))
     for i in range(len(z)):
-        at = min(max(z[i], -35.0), 35.0)
-        nearer = tail(tails, abs(at))
-        below[i], above[i] = (nearer, 1 - nearer) if at < 0 else (1 - nearer, nearer)
-    out, above = smoothed(below, weights), smoothed(above, weights)
-    for i in range(len(out)):
-        score = tail_score(tails, max(min(out[i], above[i]), 1e-280))
-        out[i] = max(
-            score if out[i] < above[i] else -score, out[i - 1] + _LEAST_RISE if i else -40.0
-        )
-    return out
+        nearer = max(below[i], _LEAST_TAIL)
+        below[i], above[i] = (nearer, 1 - nearer) if z[i] < 0 else (1 - nearer, nearer)
+    below, above = smoothed(below, weights), smoothed(above, weights)
+    for i in range(len(below)):
+        below[i], above[i] = max(below[i], _LEAST_TAIL), max(above[i], _LEAST_TAIL)
+    return rising(scores_between(tails, below, above), _LEAST_RISE)
+
+
+@inlined
+def rising(values: Array, least: float) -> Array:
+    """In place, each value raised to at least `least` above the one before."""
+    for i in range(len(values) - 1):
+        if values[i + 1] < values[i] + least:
+            values[i + 1] = values[i] + least
+    return values

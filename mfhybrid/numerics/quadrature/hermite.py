@@ -10,8 +10,11 @@ from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.kernels.compiling import kernel
 from mfhybrid.numerics.kernels.elementary import exp
 from mfhybrid.numerics.kernels.matrices import cholesky
+from mfhybrid.numerics.quadrature.heat import heat_weights, smoothed_logs
 from mfhybrid.numerics.tables.table import SCORES, Table, lookup
 
+_RESOLVED = 0.07  # the least spread that sums over the score grid integrate to 1e-10
+_RANGE = 40.0  # of a table, beyond which its tail may outweigh the reach of those sums
 _LEAST_WEIGHT = 1e-20  # relative; too light to show against any level on the grid
 
 
@@ -43,8 +46,11 @@ def log_smoothed(log: Table, correlation: float, shift: float = 0.0) -> Array:
 
 def log_blurred(log: Table, spread: float, means: Array = SCORES) -> Array:
     """ln E exp log(mean + spread ε) for each mean."""
-    nodes, weights = gauss_hermite(12 if spread < 0.3 else 32 if spread < 0.6 else 64)
-    return _log_mean(log.cells, means[None], spread * nodes, weights)
+    if spread < _RESOLVED or not log.values[0] - _RANGE < log.values[-1] < log.values[0] + _RANGE:
+        nodes, weights = gauss_hermite(12 if spread < 0.3 else 32 if spread < 0.6 else 64)
+        return _log_mean(log.cells, means[None], spread * nodes, weights)
+    blurred = smoothed_logs(log.values, heat_weights(1 / (log.scale * spread)))
+    return Table(blurred)(means)
 
 
 @kernel

@@ -7,6 +7,8 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri
 
 from mfhybrid.numerics.arrays import Array, Values
+from mfhybrid.numerics.kernels.compiling import kernel
+from mfhybrid.numerics.kernels.elementary import exp, log
 from mfhybrid.numerics.tables.table import SCORES, Table
 from mfhybrid.numerics.tolerances import TINY
 
@@ -32,7 +34,8 @@ MASSES: Array = (density(POINTS).reshape(-1, 3) * _STEP * _WEIGHTS).ravel()
 SCORE_MASSES: Array = density(SCORES) / density(SCORES).sum()
 """The rougher rule on the score grid itself: E f(Z) is `f(SCORES) @ SCORE_MASSES`."""
 
-_INSIDE = slice(3 * _MARGIN, -3 * _MARGIN)
+_BY_NODE = np.ascontiguousarray(MASSES.reshape(-1, 3).T)
+_FAR = _MARGIN + 24  # cells beyond ±6.5, which sampling never reaches
 
 
 def partial_means(function: Callable[[Array], Array], cuts: Array) -> tuple[Array, Array]:
@@ -48,16 +51,67 @@ def partial_means(function: Callable[[Array], Array], cuts: Array) -> tuple[Arra
     return below[cell] + piece, above[cell] - piece
 
 
+def log_mean(logs: Table) -> tuple[float, float]:
+    """ln E exp logs(Z) for a table on the score grid, and the share of it from the far tails."""
+    return _log_mean(logs.cells, _BY_NODE)
+
+
 def reweighted_scores(log_weight: Table) -> Array:
     """The normal score that each grid score has under the density ∝ exp(log_weight(z)) φ(z)."""
-    level = log_weight(POINTS[_INSIDE])
-    slopes = log_weight.cells[[1, -3]] * log_weight.scale * np.array([-1.0, 1.0])  # outwards
-    tails = log_weight.values[[0, -1]] - 8 * slopes + slopes**2 / 2 + log_ndtr(slopes - 8)
-    top = max(float(level.max()), float(tails.max()))
-    masses = np.exp(level - top) * MASSES[_INSIDE]
-    cells = masses[0::3] + masses[1::3] + masses[2::3]
-    left, right = np.exp(tails - top)
-    below = np.concatenate([[left], cells]).cumsum()
-    above = np.concatenate([[right], cells[::-1]]).cumsum()[::-1]
-    total = below[-1] + right
-    return score(np.maximum(below / total, TINY), np.maximum(above / total, TINY))
+    cells, tails = log_weight.cells, []
+    for value, slope in ((cells[4], -16 * cells[1]), (cells[-4], 16 * cells[-3])):  # outwards
+        tails.append(value - 8 * slope + slope**2 / 2 + log_ndtr(slope - 8))
+    nearer, signs = _nearer_tails(cells, _BY_NODE, *tails)
+    return np.asarray(signs * ndtri(nearer))
+
+
+@kernel
+def _cell_masses(cells: Array, masses: Array, top: float) -> tuple[Array, float]:
+    """The integral of exp(table - top) φ over each cell out to ±12, with `top` raised to fit."""
+    inside, logs = len(cells) // 4 - 2, np.empty(masses.shape)
+    for i in range(inside + 1):
+        top = max(top, cells[4 * i + 4])
+    for q in range(3):
+        t, row = _NODES[q], logs[q]
+        for i in range(_MARGIN):
+            row[i] = cells[4] + (i + t - _MARGIN) * cells[1]
+            row[_MARGIN + inside + i] = cells[-4] + (i + t) * cells[-3]
+        for i in range(inside):
+            a, b, c, d = cells[4 * i + 4], cells[4 * i + 5], cells[4 * i + 6], cells[4 * i + 7]
+            row[_MARGIN + i] = a + t * (b + t * (c + t * d))
+    out = np.zeros(masses.shape[1])
+    for q in range(3):
+        for i in range(len(out)):
+            out[i] += exp(logs[q, i] - top) * masses[q, i]
+    return out, top
+
+
+@kernel
+def _log_mean(cells: Array, masses: Array) -> tuple[float, float]:
+    found, top = _cell_masses(cells, masses, -np.inf)
+    near = far = 0.0
+    for i in range(_FAR):
+        far += found[i] + found[-1 - i]
+    for i in range(_FAR, len(found) - _FAR):
+        near += found[i]
+    return top + log(near + far), far / (near + far)
+
+
+@kernel
+def _nearer_tails(cells: Array, masses: Array, left: float, right: float) -> tuple[Array, Array]:
+    """Each node's smaller tail probability, and 1 if that is the lower one, else -1.
+
+    `left` and `right` are ln of the mass beyond the grid.
+    """
+    found, top = _cell_masses(cells, masses, max(left, right))
+    n = len(cells) // 4 - 1
+    below, above = np.empty(n), np.empty(n)
+    low, high = exp(left - top), exp(right - top)
+    for i in range(n):
+        below[i], above[n - 1 - i] = low, high
+        low, high = low + found[_MARGIN + i], high + found[_MARGIN + n - 2 - i]
+    total = below[0] + above[0]
+    for i in range(n):
+        low, high = below[i], above[i]
+        below[i], above[i] = max(min(low, high) / total, TINY), 1.0 if low < high else -1.0
+    return below, above

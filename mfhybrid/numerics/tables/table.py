@@ -9,7 +9,7 @@ from mfhybrid.numerics.kernels.compiling import inlined, kernel
 from mfhybrid.numerics.tolerances import ROUNDING, TINY
 
 _NEWTON_SETTLED = 1e-5  # of a cell; the next step would be its square
-_BRACKETED = 1e-9  # of a cell; as close as Newton's step gets
+_BRACKETED = 1e-11  # of a cell, by bisection where Newton's steps do not settle
 SCORES: Array = np.linspace(-8.0, 8.0, 257)
 """The grid of normal scores on which every quantile map is stored."""
 
@@ -34,30 +34,32 @@ class Table:
         return self.start, self.scale, self.values
 
     @property
+    def stop(self) -> float:
+        return self.start + (len(self.values) - 1) / self.scale
+
+    @property
     def grid(self) -> Array:
         return self.start + np.arange(len(self.values)) / self.scale
 
     def __call__(self, x: Values) -> Array:
         points = np.asarray(x, dtype=np.float64)
-        return values_at(self.cells, self.start, self.scale, points.ravel()).reshape(points.shape)
+        found = values_at(self.cells, self.start, self.scale, points.ravel())
+        return found if points.ndim == 1 else found.reshape(points.shape)
 
     def inverse(self, y: Values) -> Array:
         """Where an increasing table takes the values `y`: ±40 spans away if it never does."""
         levels = np.asarray(y, dtype=np.float64)
-        return (
-            self.start + positions_of(self.cells, levels.ravel()).reshape(levels.shape) / self.scale
-        )
+        found = positions_of(self.cells, self.start, self.scale, levels.ravel())
+        return found if levels.ndim == 1 else found.reshape(levels.shape)
 
     def moved(self, up: float = 0.0, right: float = 0.0) -> "Table":
         """The table of x → up + self(x - right), without fitting it again."""
         table = Table.__new__(Table)
-        table.values, table.start, table.scale, table.cells = (
-            self.values + up,
-            self.start + right,
-            self.scale,
-            self.cells.copy(),
-        )
-        table.cells[::4] += up
+        table.start, table.scale = self.start + right, self.scale
+        table.values, table.cells = self.values, self.cells
+        if up:
+            table.values, table.cells = self.values + up, self.cells.copy()
+            table.cells[::4] += up
         return table
 
     def inverted(self, low: float, high: float) -> "Table":
@@ -97,28 +99,27 @@ def lookup(
 def cells_of(y: Array) -> Array:
     """Four polynomial coefficients for each cell, with a straight cell before and after."""
     n = len(y)
-    slopes = np.empty(n)
+    rises, slopes, cells = np.empty(n + 1), np.empty(n), np.empty(4 * (n + 1))
+    for i in range(n - 1):
+        rises[i + 1] = y[i + 1] - y[i]
+    rises[0], rises[n] = rises[1], rises[n - 1]
     for i in range(n):
-        before = y[max(i, 1)] - y[max(i, 1) - 1]
-        after = y[min(i, n - 2) + 1] - y[min(i, n - 2)]
-        slope = 0.5 * (before + after)
-        if 2 <= i < n - 2:
-            slope = (8 * (y[i + 1] - y[i - 1]) - (y[i + 2] - y[i - 2])) / 12
+        slopes[i] = 0.5 * (rises[i] + rises[i + 1])
+    for i in range(n - 4):
+        slopes[i + 2] = (8 * (y[i + 3] - y[i + 1]) - (y[i + 4] - y[i])) * (1 / 12)
+    for i in range(n):
+        before, after = rises[i], rises[i + 1]
         limit = 3 * min(abs(before), abs(after))
         if before >= 0 and after >= 0:
-            slope = min(max(slope, 0.0), limit)
+            slopes[i] = min(max(slopes[i], 0.0), limit)
         elif before <= 0 and after <= 0:
-            slope = max(min(slope, 0.0), -limit)
-        slopes[i] = slope
-    cells = np.zeros(4 * (n + 1))
-    cells[0], cells[1] = y[0] - slopes[0], slopes[0]
-    for i in range(n):
-        at = 4 * (i + 1)
-        cells[at], cells[at + 1] = y[i], slopes[i]
-        if i < n - 1:
-            rise = y[i + 1] - y[i]
-            cells[at + 2] = 3 * rise - 2 * slopes[i] - slopes[i + 1]
-            cells[at + 3] = slopes[i] + slopes[i + 1] - 2 * rise
+            slopes[i] = max(min(slopes[i], 0.0), -limit)
+    for i in range(n - 1):
+        left, right, rise = slopes[i], slopes[i + 1], rises[i + 1]
+        cells[4 * i + 4], cells[4 * i + 5] = y[i], left
+        cells[4 * i + 6], cells[4 * i + 7] = 3 * rise - 2 * left - right, left + right - 2 * rise
+    cells[0], cells[1], cells[2], cells[3] = y[0] - slopes[0], slopes[0], 0.0, 0.0
+    cells[-4], cells[-3], cells[-2], cells[-1] = y[-1], slopes[-1], 0.0, 0.0
     return cells
 
 
@@ -131,33 +132,41 @@ def values_at(cells: Array, start: float, scale: float, x: Array) -> Array:
 
 
 @kernel
-def positions_of(cells: Array, levels: Array) -> Array:
-    """Grid positions of `levels`: bisection for the cell, then safeguarded Newton within it."""
-    count = len(cells) // 4
-    out = np.empty(len(levels))
-    low = 0
-    for i in range(len(levels)):
-        high = low + 4  # levels mostly rise, so the cell is mostly the last one or just after it
-        if not (high < count and cells[4 * low] <= levels[i] < cells[4 * high]):
-            low, high = 0, count
-        while high - low > 1:
-            middle = (low + high) // 2
-            if cells[4 * middle] <= levels[i]:
-                low = middle
-            else:
-                high = middle
-        gap, b = levels[i] - cells[4 * low], cells[4 * low + 1]
-        c, d = cells[4 * low + 2], cells[4 * low + 3]
-        if low == 0 or low == count - 1:
-            t = min(max(gap / max(b, TINY), -40.0 * count), 40.0 * count)
+def positions_of(cells: Array, start: float, scale: float, levels: Array) -> Array:
+    """Where a table takes `levels`: a search for each cell, then Newton's steps in all at once."""
+    n, count, low = len(levels), len(cells) // 4, 0
+    out, moves, terms = np.empty(n), np.empty(n), np.empty((5, n))
+    for i in range(n):
+        level, at = levels[i], np.uint64(4 * low)
+        # Levels mostly rise, so the cell is mostly the last one or just after it.
+        if low + 4 < count and cells[at] <= level < cells[at + np.uint64(16)]:
+            for ahead in range(1, 4):
+                low += cells[at + np.uint64(4 * ahead)] <= level
         else:
-            left, right, t = 0.0, 1.0, min(gap / max(b + c + d, TINY), 1.0)
-            for _ in range(60):
-                miss = t * (b + t * (c + t * d)) - gap
-                left, right = (left, t) if miss > 0 else (t, right)
-                step = t - miss / max(b + t * (2 * c + 3 * t * d), TINY)
-                previous, t = t, step if left <= step <= right else 0.5 * (left + right)
-                if abs(t - previous) < (_NEWTON_SETTLED if t == step else _BRACKETED):
-                    break
-        out[i] = low - 1 + t
+            low, high = 0, count
+            while high - low > 1:
+                middle = (low + high) >> 1
+                low, high = (middle, high) if cells[4 * middle] <= level else (low, middle)
+        for power in range(4):
+            terms[power, i] = cells[np.uint64(4 * low + power)]
+        terms[4, i] = low
+    for i in range(n):
+        gap, b, c, d = levels[i] - terms[0, i], terms[1, i], terms[2, i], terms[3, i]
+        t = gap / (b + c + d)
+        for _ in range(3):
+            move = (t * (b + t * (c + t * d)) - gap) / (b + t * (2 * c + 3 * t * d))
+            t -= move
+        out[i], moves[i] = t, move
+    for i in range(n):
+        t = out[i]
+        if not (0 <= t <= 1 and abs(moves[i]) < _NEWTON_SETTLED):
+            gap, b, c, d = levels[i] - terms[0, i], terms[1, i], terms[2, i], terms[3, i]
+            if terms[4, i] == 0 or terms[4, i] == count - 1:
+                t = min(max(gap / max(b, TINY), -40.0 * count), 40.0 * count)
+            else:
+                t, width = 0.0, 0.5
+                while width > _BRACKETED:
+                    trial, width = t + width, width / 2
+                    t = trial if trial * (b + trial * (c + trial * d)) <= gap else t
+        out[i] = start + (terms[4, i] - 1 + t) / scale
     return out

@@ -7,12 +7,10 @@ foreign asset the exchange rates that lead to its currency. These are its `weigh
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from mfhybrid.market.marginal import Marginal
+from mfhybrid.market.marginal import Marginal, centred
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.quadrature.hermite import log_conditional_mean
-from mfhybrid.numerics.quadrature.normal import MASSES, POINTS, reweighted_scores
+from mfhybrid.numerics.quadrature.normal import reweighted_scores
 from mfhybrid.numerics.tables.table import Table
 
 _NODES = {1: (32,), 2: (16, 12), 3: (8, 8, 8)}
@@ -33,7 +31,7 @@ class CorrectedMap:
 def natural_density(weights: Sequence[Table], correlation: Array) -> Table:
     """ln E[weights | z], normalised. `correlation` is that of z and each weight's score."""
     logs = log_conditional_mean(weights, correlation, _NODES.get(len(weights), (4,) * len(weights)))
-    return Table(logs - np.log(np.exp(Table(logs)(POINTS)) @ MASSES))
+    return centred(logs)
 
 
 def corrected_map(smile: Marginal, weights: Sequence[Table], correlation: Array) -> CorrectedMap:
