@@ -17,13 +17,20 @@ class PriceWarning(UserWarning):
     """The price is doubtful for the reason given. The same text is in `Result.warnings`."""
 
 
-@contextmanager
-def located(place: str) -> Iterator[None]:
-    """Put `place` in front of the message of any InputError raised inside."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{place}{error}") from None
+class located:
+    """Put `place` in front of the message of any InputError raised inside. It is worded only then."""
+
+    __slots__ = ("place",)
+
+    def __init__(self, *place: object) -> None:
+        self.place = place
+
+    def __enter__(self) -> None:
+        return
+
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> None:
+        if isinstance(error, InputError):
+            raise type(error)("".join(map(str, (*self.place, error)))) from None
 
 
 @contextmanager

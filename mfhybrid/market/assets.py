@@ -64,11 +64,11 @@ class Asset:
         if source.forwards is not None:
             return source.forwards.at(t, source.spot, grow=isinstance(source, Equity))
         assert isinstance(source, Equity)
-        left = np.full(t.shape, float(source.spot))
+        left: Values = float(source.spot)
         for time, amount in source.dividends:
             value = amount * self.curve.discount(time) * np.exp(source.dividend_yield * time)
             left = left - value * (time > 0) * (t >= time - SAME_TIME)
-        if left.min(initial=1.0) <= 0:
+        if source.dividends and np.min(left, initial=1.0) <= 0:
             raise InputError(f"equity.{self.name}.dividends are worth more than the spot.")
         return np.asarray(left * np.exp(-source.dividend_yield * t) / self.curve.discounts(t))
 
@@ -89,22 +89,28 @@ class Asset:
 
     def marginal(self, time: float) -> Marginal:
         """The distribution at `time`, in the forward measure of the asset's own currency."""
-        if time not in self._marginals:
-            if len(self._marginals) > _CACHED_DATES:
-                self._marginals.clear()
-            forward = self.forward(time)
+        return self._marginals.get(time) or self.marginals([time])[0]
+
+    def marginals(self, times: list[float]) -> list[Marginal]:
+        if len(self._marginals) > _CACHED_DATES:
+            self._marginals.clear()
+        found = {time: self._marginals.get(time) for time in times}
+        if new := [time for time, law in found.items() if law is None]:
+            forwards = self.forwards(np.array(new)).tolist()
             with located(f"{self.kind}.{self.quoted_name}.smile: "):
-                quoted = self.smile.marginal(time, 1 / forward if self.inverted else forward)
-            self._marginals[time] = quoted.reciprocal() if self.inverted else quoted
-        return self._marginals[time]
+                for time, forward in zip(new, forwards, strict=True):
+                    quoted = self.smile.marginal(time, 1 / forward if self.inverted else forward)
+                    law = quoted.reciprocal() if self.inverted else quoted
+                    found[time] = self._marginals[time] = law
+        return [law for time in times if (law := found[time])]
 
     def atm_variances(self, horizon: float) -> tuple[Array, Array]:
         """Times from 0 to `horizon` or later, and the total variance, linear between them."""
-        times = self.smile.knots(horizon)
+        times = self.smile.knots(horizon).tolist()
         forwards = self.forwards(times) ** (-1 if self.inverted else 1)
         with located(f"{self.kind}.{self.quoted_name}.smile: "):
-            variances = [self.smile.atm_variance(*at) for at in zip(times, forwards, strict=True)]
-        return np.append(0.0, times), np.append(0.0, variances)
+            variances = map(self.smile.atm_variance, times, forwards.tolist())
+            return np.array([0.0, *times]), np.array([0.0, *variances])
 
     def remarks(self, horizon: float) -> list[str]:
         """What the forwards and the smile assume, out to `horizon`."""

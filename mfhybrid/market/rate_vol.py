@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from mfhybrid.market.smiles.hull_white import HullWhite
-from mfhybrid.market.swaps import Swap, decay
+from mfhybrid.market.swaps import decay
 from mfhybrid.market.underlyings import Rates
-from mfhybrid.numerics.arrays import Array, Values
+from mfhybrid.numerics.arrays import Array, Values, steps_to
 
 _LEAST_HORIZON = 1e-6  # years, so that there is one knot
 CAPLET_TENOR = 0.25
@@ -38,16 +38,15 @@ def rate_vol(rates: Rates, horizon: float, basis: float = 1.0) -> RateVol:
         return RateVol(*smile.steps())
     ends = smile.knots(max(horizon, _LEAST_HORIZON))
     times = ends[:, None] + np.array([0.0, CAPLET_TENOR])
-    accrual = np.array([CAPLET_TENOR * basis])
-    caplets = [Swap(*at, accrual) for at in zip(times, rates.curve.discounts(times), strict=True)]
-    prices = np.array([smile.atm_price(c, kappa) / (c.forward + 1 / accrual[0]) for c in caplets])
+    discounts, accrual = rates.curve.discounts(times), CAPLET_TENOR * basis
+    prices = smile.atm_caplets(times, discounts, accrual, kappa)
+    prices = prices * accrual * discounts[:, 1] / discounts[:, 0]
     targets = (2 * ndtri(0.5 + prices / 2) / decay(kappa, CAPLET_TENOR)) ** 2
-    steps = np.diff(ends, prepend=0.0)
+    steps = steps_to(ends)
+    leasts = 0.01 * targets / decay(2 * kappa, ends)  # a tenth of the flat vol
+    terms = ends, targets, leasts, np.exp(-2 * kappa * steps), decay(2 * kappa, steps)
     variance, values, floored = 0.0, [], []
-    for end, target, kept, gain in zip(
-        ends, targets, np.exp(-2 * kappa * steps), decay(2 * kappa, steps), strict=True
-    ):
-        least = 0.01 * target / float(decay(2 * kappa, end))  # a tenth of the flat vol
+    for end, target, least, kept, gain in zip(*(term.tolist() for term in terms), strict=True):
         square = (target - kept * variance) / gain
         if square < least:
             square = least

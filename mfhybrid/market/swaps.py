@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -41,11 +42,11 @@ class Swap:
     def tenor(self) -> float:
         return float(self.times[-1] - self.times[0])
 
-    @property
+    @cached_property
     def annuity(self) -> float:
-        return float(self.accruals @ self.discounts[1:])
+        return float(self.accruals.dot(self.discounts[1:]))
 
-    @property
+    @cached_property
     def forward(self) -> float:
         return float(self.discounts[0] - self.discounts[-1]) / self.annuity + self.spread
 

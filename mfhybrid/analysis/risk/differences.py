@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from mfhybrid.analysis.risk.smoothing import Smoothing
+from mfhybrid.analysis.risk.smoothing import Smoothing, jumps_of
 from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.copula.engine import Copula
 from mfhybrid.engines.copula.integration import MAX_FACTORS
-from mfhybrid.engines.copula.sensitivity import sensitivity
+from mfhybrid.engines.copula.sensitivity import Sensitivity, sensitivity
 from mfhybrid.engines.pricing import Engine, valued
 from mfhybrid.engines.result import Valuation
 from mfhybrid.engines.sde.engine import SDE
@@ -28,7 +28,9 @@ _ADJOINT_STEP = 0.01  # of a central difference's step, since the adjoint's is o
 class Differences:
     """Prices of bumped claims on common random numbers, with jumps smoothed if paths are drawn."""
 
-    def __init__(self, claim: Claim, engine: Engine, priced: Valuation, adjoint: bool) -> None:
+    def __init__(self, claim: Claim, engine: Engine, adjoint: bool) -> None:
+        self._adjoint = _with_its_price(claim, engine) if adjoint else None
+        self.priced = priced = self._adjoint.valuation if self._adjoint else valued(claim, engine)
         self._rule, self._on_grid = priced.under_same_rule, priced.on_same_grid
         if self._rule:  # at the best rule, a change of rule is of second order
             claim = self._rule(claim)
@@ -65,11 +67,8 @@ class Differences:
                     "the payoff is not finite just beside one of its conditions, so its jumps are"
                     " not smoothed, and the Greeks are noisy."
                 )
-        self._adjoint = (
-            sensitivity(self._engine, self._smooth(claim, False))
-            if adjoint and self.sampled and isinstance(self._engine, Copula)
-            else None
-        )
+        if adjoint and self.sampled and isinstance(self._engine, Copula) and not self._adjoint:
+            self._adjoint = sensitivity(self._engine, self._smooth(claim, False))
 
     @property
     def method(self) -> str:
@@ -106,6 +105,13 @@ class Differences:
             raise failure
         (a, first), (b, second) = [*found, (0.0, self.base)][:2]
         return combined([(1 / (a - b), first), (-1 / (a - b), second)])
+
+
+def _with_its_price(claim: Claim, engine: Engine) -> Sensitivity | None:
+    """With nothing to smooth and the paths known, one pass gives both the price and the adjoint."""
+    if not isinstance(engine, Copula) or engine.tolerance or claim.rights or not claim.observables:
+        return None
+    return None if jumps_of(claim) else sensitivity(engine, claim)
 
 
 def _mean(by_scrambling: Array) -> Figure:

@@ -13,7 +13,7 @@ from mfhybrid.analysis.shocks import STICKY
 from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.claim.observables import Spot
 from mfhybrid.engines.claim.placing import place
-from mfhybrid.engines.pricing import Engine, engine_for, naming, result_of, valued, warn
+from mfhybrid.engines.pricing import Engine, engine_for, naming, result_of, warn
 from mfhybrid.engines.result import Result, with_error
 from mfhybrid.engines.tabular import Tabular
 from mfhybrid.errors import InputError, check_choice
@@ -143,9 +143,8 @@ def risk(
 
     with naming(trade), reusing({}), progress.task("risk") as done:
         claim = place(trade, market)
-        priced = valued(claim, chosen)
-        result = result_of(trade, claim, priced, chosen, started)
-        differences = Differences(claim, chosen, priced, adjoint)
+        differences = Differences(claim, chosen, adjoint)
+        result = result_of(trade, claim, differences.priced, chosen, started)
         bumps = [*spot_bumps(claim, 0.01), *other_bumps(claim, *_curves(claim))]
         greeks, warnings = list[Greek](), [*result.warnings, *differences.warnings]
         for count, bump in enumerate(bumps):

@@ -24,7 +24,7 @@ class _Ramp:
     counts: bool  # the gap takes few values, as a count of events does
 
 
-def _jumps(claim: Claim) -> list[Expr]:
+def jumps_of(claim: Claim) -> list[Expr]:
     return [node for node in walk(claim.amounts) if node.op in ("lt", "le", "eq", "where")]
 
 
@@ -37,7 +37,7 @@ class Smoothing:
 
     def __init__(self, claim: Claim) -> None:
         self._ramps: list[_Ramp | None] = []
-        if jumps := _jumps(claim):
+        if jumps := jumps_of(claim):
             gaps = samples(
                 Copula(dynamics="plain").model(claim), [_gap(node) for node in jumps], _PATHS
             )
@@ -50,7 +50,7 @@ class Smoothing:
 
     def __call__(self, claim: Claim, decisions: bool = True) -> Claim:
         """Without `decisions`, those of an exercise rule stay sharp, and so stay as they are."""
-        if not self or len(jumps := _jumps(claim)) != len(self._ramps):
+        if not self or len(jumps := jumps_of(claim)) != len(self._ramps):
             return claim
         ramps, new = dict(zip(map(id, jumps), self._ramps, strict=True)), dict[int, Expr]()
         for node in walk(claim.amounts):

@@ -12,6 +12,7 @@ from mfhybrid.engines.claim.choices import Rights
 from mfhybrid.engines.claim.claim import Claim, not_finite
 from mfhybrid.engines.claim.desk import Desk
 from mfhybrid.engines.claim.doubts import mixed_day_counts, one_factor_spreads
+from mfhybrid.engines.claim.observables import Rate
 from mfhybrid.engines.claim.rights import (
     coterminal_swaps,
     is_swap_like,
@@ -64,7 +65,8 @@ def place(trade: Trade, market: Market, today: Market | None = None) -> Claim:
             not choice.time and choice.fee is not None
         ):  # to exercise now is to take the moved market
             (amounts[choice.fee],) = substitute([due[choice.fee]], partial(read, desk))
-    amounts = with_bridges(amounts, desk, rights.times if rights else [])
+    if desk.watches or real.watches:
+        amounts = with_bridges(amounts, desk, rights.times if rights else [])
     times = [max(pay, 0.0) for pay in pays]
     if spread := funding_spread(trade, market):
         amounts = [a * d for a, d in zip(amounts, spread.discounts(times).tolist(), strict=True)]
@@ -74,8 +76,7 @@ def place(trade: Trade, market: Market, today: Market | None = None) -> Claim:
         times,
         amounts,
         notes=desk.notes + _paid(pays, len(list(trade.flows))),
-        warnings=mixed_day_counts(flows, due, market)
-        + one_factor_spreads(amounts, market, bool(rights)),
+        warnings=mixed_day_counts(flows, due, market),
         curves_read=desk.curves_read,
         projections_read=desk.projections_read,
         forwards_read=desk.forwards_read,
@@ -84,6 +85,8 @@ def place(trade: Trade, market: Market, today: Market | None = None) -> Claim:
         crosses=desk.crosses,
         reads_spots=desk.reads_spots or bool(rights and 0.0 in rights.times),
     )
+    if sum(isinstance(seen, Rate) for seen in claim.observables) > 1:
+        claim.warnings.extend(one_factor_spreads(amounts, market, bool(rights)))
     if rights and rights.choices:
         claim = with_states(replace(claim, rights=replace(rights, american=american)))
         swaps = coterminal_swaps(trade, claim, desk)
@@ -106,7 +109,7 @@ def _live(pays: list[float], rights: Rights | None) -> list[bool]:
 
 def read(desk: Desk, seen: Observation) -> Operand:
     """An observation as a number if it is known, else in terms of observables."""
-    with located(f"{seen}: "):
+    with located(seen, ": "):
         return _READERS[seen.function](desk, seen)
 
 

@@ -15,7 +15,7 @@ MAX_NODES = 1_000_000
 
 
 def known_at(desk: Desk, seen: Observation) -> float:
-    with located(f"{seen}: "):
+    with located(seen, ": "):
         if seen.function == "overnight":
             return overnight_rates.known_at(desk, seen)
         if seen.function == "cpi":

@@ -18,7 +18,7 @@ from mfhybrid.errors import UnsupportedError
 from mfhybrid.market.rate_factors import RateFactor
 from mfhybrid.market.rate_vol import RateVol
 from mfhybrid.market.swaps import decay
-from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.arrays import Array, steps_to
 from mfhybrid.numerics.kernels.compiling import kernel
 from mfhybrid.numerics.random.gaussian_chain import GaussianChain, Variable
 
@@ -61,7 +61,7 @@ class Drivers:
     @cached_property
     def deviations(self) -> Array:
         """By step and state."""
-        return np.asarray(np.sqrt(np.einsum("jkk->jk", self.chain.covariances)))
+        return np.asarray(np.sqrt(self.chain.covariances.diagonal(0, 1, 2)))
 
     @cached_property
     def rate_rows(self) -> dict[str, list[int]]:
@@ -76,7 +76,9 @@ class Drivers:
         chain = self.chain
         return {
             currency: RateStates(
-                chain.times, -self.drift.diagonal()[rows], chain.covariances[:, rows][:, :, rows]
+                chain.times,
+                -self.drift.diagonal()[rows],
+                chain.covariances.take(rows, 1).take(rows, 2),
             )
             for currency, rows in self.rate_rows.items()
         }
@@ -95,7 +97,7 @@ class Drivers:
 
     def importance(self, times: Array) -> Array:
         """By step and state, the weight in the order of the normals. An integral adds little."""
-        return np.outer(times**0.5, [0.05 if name[0] in "∫?" else 1.0 for name in self.names])
+        return np.sqrt(times)[:, None] * [0.05 if name[0] in "∫?" else 1.0 for name in self.names]
 
     def between(self, early: int, late: int) -> tuple[Array, Array]:
         """The states' transition from one step to a later one, and the covariance of their noise."""
@@ -216,21 +218,22 @@ def _targets(
             *(t for t, _ in variances),
         ]
     )
-    grid = np.union1d(times, np.round(knots[knots < times[-1]], 11))
+    grid = np.array(sorted({*times.tolist(), *knots[knots < times[-1]].round(11).tolist()}))
     middles = (grid[1:] + grid[:-1]) / 2
     targets, floors = np.zeros((len(middles), len(drift))), np.zeros(len(drift))
     for k, vol in enumerate(vols):
         targets[:, k], floors[k] = vol(middles) ** 2, _NO_VARIANCE
     for k, (t, w) in enumerate(variances, len(vols)):
-        targets[:, k] = (np.diff(w) / np.diff(t))[np.searchsorted(t[1:-1], middles)]
+        targets[:, k] = ((w[1:] - w[:-1]) / (t[1:] - t[:-1]))[t[1:-1].searchsorted(middles)]
         floors[k] = _LEAST_OWN_SHARE * w[-1] / t[-1] + _NO_VARIANCE
     return grid, targets, floors
 
 
 def _chain(times: Array, drift: Array, covariances: Array, rates: int) -> GaussianChain:
-    moves = _transitions(drift, np.diff(times, prepend=0.0), rates)
+    moves = _transitions(drift, steps_to(times), rates)
     before = np.concatenate([np.zeros((1, *drift.shape)), covariances[:-1]])
-    return GaussianChain(times, moves, covariances - moves @ before @ moves.transpose(0, 2, 1))
+    noises = covariances - moves @ before @ moves.transpose(0, 2, 1)
+    return GaussianChain(times, moves, noises, covariances)
 
 
 def _drift(claim: Claim, names: list[str], factors: dict[str, RateFactor]) -> Array:

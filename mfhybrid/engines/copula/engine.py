@@ -41,7 +41,8 @@ class Copula(Sampling):
         market gives copula or rank correlations, and "corrected" otherwise.
     correction: how the corrected mean is integrated: "hermite", or the paper's "fft".
     rates: "markov-functional", or the paper's shortcuts "constant-yield" and "lognormal-proxy".
-    rotate: whether to turn the first Sobol dimensions towards the payoff's steepest slopes.
+    rotate: whether to fit the points to a payoff without jumps: turned towards its steepest
+        slopes, and on a lattice.
     """
 
     method: str = "auto"
@@ -88,20 +89,27 @@ class Copula(Sampling):
         else:
             model = self.model(claim)
             valuation = by_regression(claim, CopulaSimulator(model, self), self)
+        return self.described(valuation, model)
+
+    def described(self, valuation: Valuation, model: CopulaModel) -> Valuation:
+        """With the model's remarks and diagnostics."""
         return replace(
             valuation,
             remarks=partial(remarks, model),
             details=lambda: {
-                "dynamics": self.dynamics_for(claim),
+                "dynamics": self.dynamics_for(model.claim),
                 **valuation.details(),
                 **diagnose(model),
             },
         )
 
+    def samples(self, integrand: Integrand) -> bool:
+        if self.method == "auto":
+            return not integrand.suits_quadrature(self.tolerance)
+        return self.method == "mc"
+
     def _integrated(self, integrand: Integrand) -> Valuation:
-        if self.method == "quad" or (
-            self.method == "auto" and integrand.suits_quadrature(self.tolerance)
-        ):
+        if not self.samples(integrand):
             return by_quadrature(integrand, self.tolerance)
         return by_sampling(integrand, self, self.rotate)
 

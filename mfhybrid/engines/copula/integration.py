@@ -14,8 +14,9 @@ from mfhybrid.numerics.graph.expression import Expr, leaves_of, switches
 from mfhybrid.numerics.graph.fused import estimate_linear
 from mfhybrid.numerics.graph.program import Program
 from mfhybrid.numerics.kernels.matrices import cholesky
-from mfhybrid.numerics.random.gaussian_chain import Sampler, Variable
-from mfhybrid.numerics.random.monte_carlo import DEFAULT_PATHS, Sampling, Worker, estimate
+from mfhybrid.numerics.random.gaussian_chain import Sampler, Variable, linear_sampler
+from mfhybrid.numerics.random.layout import Layout
+from mfhybrid.numerics.random.monte_carlo import DEFAULT_PATHS, Estimate, Sampling, Worker, estimate
 from mfhybrid.numerics.random.rotation import fitted_points
 
 MAX_FACTORS = 3
@@ -68,21 +69,30 @@ class Integrand:
         return loadings is not None and len(switches(self.outputs)) <= _MAX_KINKS[loadings.shape[1]]
 
 
-def by_sampling(integrand: Integrand, sampling: Sampling, rotate: bool) -> Valuation:
+def fitted_sampler(
+    integrand: Integrand, sampling: Sampling, rotate: bool
+) -> tuple[Sampler, Layout | None]:
+    """With `rotate`, the points are fitted to a payoff that does not jump."""
     sampler = integrand.sampler()
+    if sampler.loadings is None or not rotate or integrand.program.compares:
+        return sampler, None
+    paths = int(sampling.paths or DEFAULT_PATHS)
+    loadings, layout = fitted_points(integrand.program, sampler.loadings, paths)
+    return linear_sampler(loadings), layout
+
+
+def by_sampling(integrand: Integrand, sampling: Sampling, rotate: bool) -> Valuation:
+    sampler, layout = fitted_sampler(integrand, sampling, rotate)
     if sampler.loadings is None:
         found = estimate(lambda size: integrand.worker(sampler, size), sampler.dimensions, sampling)
     else:
-        program, loadings, layout = integrand.program, sampler.loadings, None
-        if rotate and not program.compares:
-            loadings, layout = fitted_points(
-                program, loadings, int(sampling.paths or DEFAULT_PATHS)
-            )
-        found = estimate_linear(program, loadings, sampling, layout)
-        if (
-            layout and not np.isfinite(found.means).all()
-        ):  # a lattice reaches further into the tails
-            found = estimate_linear(program, sampler.loadings, sampling, None)
+        found = estimate_linear(integrand.program, sampler.loadings, sampling, layout)
+    if layout and not np.isfinite(found.means).all():  # a lattice reaches further into the tails
+        return by_sampling(integrand, sampling, rotate=False)
+    return valuation_of(found, sampler, sampling)
+
+
+def valuation_of(found: Estimate, sampler: Sampler, sampling: Sampling) -> Valuation:
     valuation = sampled_valuation("copula-mc", found.means, found.paths, sampling)
     valuation.details = lambda: {
         "sampling": {"dimensions": sampler.dimensions, "method": sampler.method}

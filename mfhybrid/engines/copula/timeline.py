@@ -1,5 +1,7 @@
 """The dates on which the model is built."""
 
+import bisect
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -34,11 +36,14 @@ def timeline_of(claim: Claim) -> Timeline:
     needed = claim.dates | {time for rate in claim.coterminals for time in rate.times}
     if claim.currency in claim.random_rates:
         needed |= {pay for pay, known in zip(claim.pays, claim.known_at, strict=True) if known}
-    times = np.array(sorted(needed - {0.0}))
+    times = sorted(needed - {0.0})
     if not claim.random_rates:
-        return Timeline(times, [])
-    wanted = np.round(np.arange(times[-1], times[0], -1.0), 11)
-    nearest = times[np.abs(times - wanted[:, None]).argmin(axis=1)]
-    anchors = np.where(np.abs(nearest - wanted) <= _NEAR_ENOUGH, nearest, wanted)
-    times = np.union1d(times, anchors)
-    return Timeline(times, np.searchsorted(times, anchors[::-1]).tolist())
+        return Timeline(np.array(times), [])
+    anchors = []
+    for years in range(math.ceil(times[-1] - times[0])):
+        wanted = round(times[-1] - years, 11)
+        after = bisect.bisect_left(times, wanted)
+        nearest = min(times[max(after - 1, 0) : after + 1], key=lambda time: abs(time - wanted))
+        anchors.append(nearest if abs(nearest - wanted) <= _NEAR_ENOUGH else wanted)
+    times = sorted({*times, *anchors})
+    return Timeline(np.array(times), [bisect.bisect_left(times, time) for time in anchors[::-1]])

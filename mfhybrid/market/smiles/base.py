@@ -1,5 +1,6 @@
 """What every smile provides."""
 
+import math
 from typing import ClassVar
 
 import numpy as np
@@ -41,9 +42,16 @@ class Smile:
         """The at-the-money option on a rate, for a unit annuity."""
         return float(self.rate_marginal(swap, mean_reversion).options(swap.forward))
 
+    def atm_caplets(
+        self, times: Array, discounts: Array, accrual: float, mean_reversion: float
+    ) -> Array:
+        """`atm_price` of the term rate of each row of `times` and `discounts`."""
+        caplets = (Swap(*at, np.array([accrual])) for at in zip(times, discounts, strict=True))
+        return np.array([self.atm_price(caplet, mean_reversion) for caplet in caplets])
+
     def knots(self, horizon: float) -> Array:
         """Expiries between which the at-the-money variance counts as linear in time."""
-        return 0.25 * np.arange(1, np.ceil(horizon / 0.25 - SAME_TIME) + 1)
+        return 0.25 * np.arange(1, math.ceil(horizon / 0.25 - SAME_TIME) + 1.0)
 
     def remarks(self) -> tuple[str, ...]:
         """What was dropped, assumed or repaired in making the smile."""

@@ -4,12 +4,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import erf
 
 from mfhybrid.market import checks
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.smiles.base import Smile, lognormal_forward
 from mfhybrid.market.swaps import Swap
-from mfhybrid.numerics.tables.table import SCORES, Table
+from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.tables.table import Line
 from mfhybrid.numerics.tolerances import TINY
 
 
@@ -29,7 +31,7 @@ class Black(Smile):
     def marginal(self, expiry: float, forward: float) -> Marginal:
         lognormal_forward(forward, self.shift, expiry)
         s = math.sqrt(self.atm_variance(expiry, forward))
-        return Marginal(forward, Table(s * SCORES - s * s / 2), shift=self.shift)
+        return Marginal(forward, Line(-s * s / 2, s), shift=self.shift)
 
     def atm_variance(self, expiry: float, forward: float) -> float:
         return self.vol**2 * expiry
@@ -37,6 +39,14 @@ class Black(Smile):
     def atm_price(self, swap: Swap, mean_reversion: float) -> float:
         level = lognormal_forward(swap.forward, self.shift, swap.expiry)
         return level * math.erf(self.vol * math.sqrt(swap.expiry / 8))
+
+    def atm_caplets(
+        self, times: Array, discounts: Array, accrual: float, mean_reversion: float
+    ) -> Array:
+        levels = (discounts[:, 0] / discounts[:, 1] - 1) / accrual + self.shift
+        if not levels.min() > 0:
+            return super().atm_caplets(times, discounts, accrual, mean_reversion)
+        return np.asarray(levels * erf(self.vol * np.sqrt(times[:, 0] / 8)))
 
     def remarks(self) -> tuple[str, ...]:
         return self.notes
@@ -53,7 +63,7 @@ class Normal(Smile):
         checks.within("vol", self.vol, 0)
 
     def marginal(self, expiry: float, forward: float) -> Marginal:
-        return Marginal(forward, Table(self.vol * math.sqrt(expiry) * SCORES), log=False)
+        return Marginal(forward, Line(0.0, self.vol * math.sqrt(expiry)), log=False)
 
     def atm_variance(self, expiry: float, forward: float) -> float:
         return (self.vol / max(abs(forward), self.vol, TINY)) ** 2 * expiry

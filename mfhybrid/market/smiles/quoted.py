@@ -1,5 +1,6 @@
 """Smiles fitted to quotes."""
 
+import bisect
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -70,8 +71,16 @@ class QuotedCube(Smile):
     model = "quotes"
     for_assets = False
 
+    @cached_property
+    def _tenors(self) -> dict[float, list[float]]:
+        """By expiry, in order."""
+        found: dict[float, list[float]] = {}
+        for expiry, tenor in sorted(self.slices):
+            found.setdefault(expiry, []).append(tenor)
+        return found
+
     def knots(self, horizon: float) -> Array:
-        quoted = np.unique([expiry for expiry, _ in self.slices])
+        quoted = np.array(list(self._tenors), dtype=float)
         beyond = super().knots(horizon)
         inside = quoted[: np.searchsorted(quoted, horizon - SAME_TIME) + 1]
         return np.concatenate([inside, beyond[beyond > quoted[-1] + SAME_TIME]])
@@ -81,8 +90,8 @@ class QuotedCube(Smile):
         slack = _lag(tenor)
         return {
             (e, n): by_expiry * by_tenor
-            for e, by_expiry in _linear(sorted({e for e, _ in self.slices}), expiry)
-            for n, by_tenor in _linear(sorted(n for at, n in self.slices if at == e), tenor, slack)
+            for e, by_expiry in _linear(list(self._tenors), expiry)
+            for n, by_tenor in _linear(self._tenors[e], tenor, slack)
         }
 
     def rate_marginal(self, swap: Swap, mean_reversion: float) -> Marginal:
@@ -112,7 +121,7 @@ def _lag(tenor: float) -> float:
 
 def _linear(points: list[float], x: float, slack: float = SAME_TIME) -> list[tuple[float, float]]:
     """The one or two points next to x, with their weights in linear interpolation."""
-    after = int(np.searchsorted(points, x - slack))
+    after = bisect.bisect_left(points, x - slack)
     if after in (0, len(points)) or points[after] < x + slack:
         return [(points[min(after, len(points) - 1)], 1.0)]
     share = (x - points[after - 1]) / (points[after] - points[after - 1])

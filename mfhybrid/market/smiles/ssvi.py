@@ -58,7 +58,7 @@ class SSVI(Smile):
 
     def atm_variance(self, expiry: float, forward: float) -> float:
         if not len(self.times):
-            return float(np.square(self.atm_vol)) * expiry
+            return float(self.atm_vol) ** 2 * expiry  # type: ignore[arg-type]
         times = np.append(0.0, self.times)
         variances = np.append(0.0, np.square(self.atm_vol)) * times
         return float(np.interp(expiry, times, variances) * max(expiry / times[-1], 1.0))

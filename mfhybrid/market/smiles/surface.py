@@ -1,5 +1,6 @@
 """Smiles known on some expiries, and carried to the others without arbitrage."""
 
+import bisect
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -35,6 +36,11 @@ class Surface(Smile):
     def _known(self) -> dict[int, tuple[Table, tuple[str, ...], float]]:
         return {}
 
+    @cached_property
+    def _widens(self) -> dict[int, bool]:
+        """By expiry, whether log levels may be averaged up to the next."""
+        return {}
+
     def _slice(self, index: int) -> tuple[Table, tuple[str, ...], float]:
         if index not in self._known:
             table, notes = self.slice_at(index)
@@ -43,7 +49,7 @@ class Surface(Smile):
         return self._known[index]
 
     def _neighbours(self, expiry: float) -> tuple[int, int]:
-        after = int(np.searchsorted(self.times, expiry - SAME_TIME))
+        after = bisect.bisect_left(self.times, expiry - SAME_TIME)
         if after < len(self.times) and self.times[after] < expiry + SAME_TIME:
             return after, after
         return max(after - 1, 0), min(after, len(self.times) - 1)
@@ -72,7 +78,9 @@ class Surface(Smile):
             return Marginal(forward, centred(values), notes=notes)
         share = (expiry - self.times[i]) / (self.times[j] - self.times[i])
         share *= (w0**0.5 + w1**0.5) / (w0**0.5 + (w0 + share * (w1 - w0)) ** 0.5 + TINY)
-        if w1 < w0 or _logs_widen(early.values, late.values):
+        if i not in self._widens:
+            self._widens[i] = w1 < w0 or _logs_widen(early.values, late.values)
+        if self._widens[i]:
             values = early.values + share * (late.values - early.values)
         else:
             values = np.log((1 - share) * np.exp(early.values) + share * np.exp(late.values))

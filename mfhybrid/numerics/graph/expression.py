@@ -107,7 +107,7 @@ class Expr:
         return apply("where", self, 0.0, 1.0)
 
     __rand__, __ror__ = __and__, __or__
-    __hash__ = object.__hash__
+    __hash__ = object.__hash__  # no two nodes share one, so a dict of nodes never calls __eq__
 
     def __bool__(self) -> NoReturn:
         raise InputError(
@@ -149,15 +149,19 @@ def truth(value: Operand) -> Expr:
 
 def apply(op: str, *operands: Operand, data: Any = None) -> Expr:
     """The node op(operands), with constants folded. `data` is the table of a "lookup"."""
-    args = tuple([x if type(x) is Expr else as_expr(x) for x in operands])
-    first, last = args[0], args[-1]
+    args: Any = operands
+    for operand in operands:
+        if type(operand) is not Expr:
+            args = tuple(map(as_expr, operands))
+    first: Expr = args[0]
+    last: Expr = args[-1]
     if op == "call":
         return as_expr(first.data(last)) if first.op == "function" else Expr(op, args)
     if first.op == "const":
         if math.isnan(first.data):
             return first
         if op == "where":
-            return args[1] if first.data else args[2]
+            return as_expr(args[1]) if first.data else last
         if last.op == "const":
             if math.isnan(last.data):
                 return last
@@ -185,8 +189,8 @@ def walk(roots: Iterable[Expr], known: Iterable[int] = ()) -> list[Expr]:
         node = stack.pop()
         if node is _READY:
             order.append(waiting.pop())
-        elif id(node) not in seen:
-            seen.add(id(node))
+        elif (key := id(node)) not in seen:
+            seen.add(key)
             if node.args:
                 waiting.append(node)
                 stack.append(_READY)
@@ -199,25 +203,28 @@ def walk(roots: Iterable[Expr], known: Iterable[int] = ()) -> list[Expr]:
 def substitute(roots: list[Expr], value_of: Callable[[Any], Operand]) -> list[Expr]:
     """`roots` with each leaf replaced by `value_of(leaf.data)`, called once for equal leaves."""
     leaves: dict[Any, Expr] = {}
-    new: dict[int, Expr] = {}
+    new: dict[Expr, Expr] = {}
     for node in walk(roots):
-        if node.op == "leaf":
-            if node.data not in leaves:
-                leaves[node.data] = as_expr(value_of(node.data))
-            new[id(node)] = leaves[node.data]
-        elif node.args:
-            new[id(node)] = apply(node.op, *[new[id(arg)] for arg in node.args], data=node.data)
+        if node.args:
+            new[node] = apply(node.op, *map(new.__getitem__, node.args), data=node.data)
+        elif node.op != "leaf":
+            new[node] = node
+        elif (found := leaves.get(node.data)) is None:
+            new[node] = leaves[node.data] = as_expr(value_of(node.data))
         else:
-            new[id(node)] = node
-    return [new[id(root)] for root in roots]
+            new[node] = found
+    return [new[root] for root in roots]
 
 
 def last_times(nodes: list[Expr], time_of: Callable[[Any], float]) -> dict[int, float]:
     """By id, the last time of each node's leaves, or 0. `nodes` come from `walk`."""
     last: dict[int, float] = {}
     for node in nodes:
-        own = time_of(node.data) if node.op == "leaf" else 0.0
-        last[id(node)] = max([own, *[last[id(arg)] for arg in node.args]])
+        time = time_of(node.data) if node.op == "leaf" else 0.0
+        for arg in node.args:
+            if last[id(arg)] > time:
+                time = last[id(arg)]
+        last[id(node)] = time
     return last
 
 
@@ -248,10 +255,9 @@ def switches(roots: Iterable[Expr]) -> list[Expr]:
 def flattened(roots: list[Expr]) -> tuple[list[tuple[str, tuple[int, ...], Any]], list[int]]:
     """Each node as (operation, positions of its arguments, data), and the roots' positions."""
     nodes = walk(roots)
-    index = {id(node): at for at, node in enumerate(nodes)}
-    return [(node.op, tuple([index[id(arg)] for arg in node.args]), node.data) for node in nodes], [
-        index[id(root)] for root in roots
-    ]
+    index = dict(zip(nodes, range(len(nodes)), strict=True)).__getitem__
+    steps = [(node.op, tuple(map(index, node.args)), node.data) for node in nodes]
+    return steps, list(map(index, roots))
 
 
 def rebuilt(steps: list[tuple[str, tuple[int, ...], Any]], roots: list[int]) -> list[Expr]:

@@ -12,7 +12,7 @@ from mfhybrid.numerics.kernels.matrices import multiply, padded
 from mfhybrid.numerics.random.layout import Layout, lay_out
 from mfhybrid.numerics.random.monte_carlo import Estimate, Sampling, run_to_tolerance
 from mfhybrid.numerics.random.scramblings import Source
-from mfhybrid.numerics.random.sobol import first_points, scrambled_normals
+from mfhybrid.numerics.random.sobol import scrambled_normals
 
 
 def estimate_linear(
@@ -20,13 +20,21 @@ def estimate_linear(
 ) -> Estimate:
     """`estimate` for the outputs of `program`, whose inputs are `loadings` @ normals."""
     source = Source(loadings.shape[1], int(sampling.seed), layout=layout)
-    points, matrix = first_points(source.vectors, LANES), padded(loadings)
+    matrix = padded(loadings)
 
     def part(scramblings: slice, start: int, stop: int) -> Array:
         keys = source.keys[scramblings]
         sums = np.zeros((len(keys), program.outputs + 1))
         _sums(
-            source.vectors, points, keys, *source.layout, start, stop, matrix, *program.code, sums
+            source.vectors,
+            source.points,
+            keys,
+            *source.layout,
+            start,
+            stop,
+            matrix,
+            *program.code,
+            sums,
         )
         return sums
 

@@ -11,12 +11,12 @@ from mfhybrid.numerics.graph.expression import Expr, walk
 from mfhybrid.numerics.kernels.compiling import kernel
 from mfhybrid.numerics.kernels.elementary import exp, log
 from mfhybrid.numerics.kernels.vectors import WIDTH, cubics
-from mfhybrid.numerics.tables.table import locate
+from mfhybrid.numerics.tables.table import Line, locate
 
-_NAMES = "const leaf lookup add sub mul div pow max min lt le eq abs exp log sqrt where out"
+_NAMES = "const leaf lookup line add sub mul div pow max min lt le eq abs exp log sqrt where out"
 _CODES = {name: code for code, name in enumerate(_NAMES.split())}
-CONST, LEAF, LOOKUP, ADD, SUB, MUL, DIV, POW, MAX, MIN = range(10)
-LT, LE, EQ, ABS, EXP, LOG, SQRT, WHERE, OUT = range(10, 19)
+CONST, LEAF, LOOKUP, LINE, ADD, SUB, MUL, DIV, POW, MAX, MIN = range(11)
+LT, LE, EQ, ABS, EXP, LOG, SQRT, WHERE, OUT = range(11, 20)
 LANES = 256  # paths at a time, so that the registers stay in the first-level cache
 
 
@@ -50,7 +50,7 @@ class Program:
     @property
     def compares(self) -> bool:
         """Whether it holds a comparison, and so may jump."""
-        return bool(np.isin(self.code.code[:, 0], (LT, LE, EQ)).any())
+        return not {LT, LE, EQ}.isdisjoint(self.code.code[:, 0].tolist())
 
     def __call__(self, inputs: Array | Singles, out: Array | None = None) -> Array:
         """One row for each output, from one row for each leaf, in either precision."""
@@ -73,29 +73,36 @@ def encode(steps: Sequence[Step], rows: Mapping[Any, int], reuse: bool = True) -
     last_use = (
         {arg: index for index, (_, args, _) in enumerate(steps) for arg in args} if reuse else {}
     )
-    code, numbers, cells = [], [], [np.zeros(0)]
-    register: dict[int, int] = {}
-    free: list[int] = []
+    code, numbers, cells = list[int](), list[float](), [np.zeros(0)]
+    register, free = list[int](), list[int]()
     registers = stored = 0
     for index, (op, args, data) in enumerate(steps):
-        operands, constants = [register[arg] for arg in args], (0.0, 0.0)
+        operands, constants = [0, 0, 0], (0.0, 0.0)
+        # A result never shares a register with an operand: overlap would stop vectorisation.
+        if op == "out":
+            register.append(data)
+        elif free:
+            register.append(free.pop())
+        else:
+            register.append(registers)
+            registers += 1
+        for at, arg in enumerate(args):
+            operands[at] = register[arg]
+            if last_use.get(arg) == index:
+                free.append(register[arg])
+                del last_use[arg]
         if op == "const":
-            constants = (data, 0.0)
+            constants = data, 0.0
         elif op == "leaf":
-            operands = [rows[data]]
+            operands[0] = rows[data]
+        elif op == "lookup" and type(data) is Line:
+            op, constants = "line", (data.intercept, data.slope)
         elif op == "lookup":
-            operands += [stored, len(data.cells) // 4]
-            constants = (data.start, data.scale)
+            operands[1:], constants = (stored, len(data.cells) // 4), (data.start, data.scale)
             cells.append(data.cells)
             stored += len(data.cells)
-        # A result never shares a register with an operand: overlap would stop vectorisation.
-        if op != "out" and not free:
-            free.append(registers)
-            registers += 1
-        register[index] = data if op == "out" else free.pop()
-        free += [register[arg] for arg in set(args) if last_use.get(arg) == index]
-        code.append([_CODES[op], register[index], *operands, 0, 0, 0][:5])
-        numbers.append(constants)
+        code += _CODES[op], register[index], *operands
+        numbers += constants
     return Code(
         np.array(code, dtype=np.int64).reshape(-1, 5),
         np.array(numbers, dtype=np.float64).reshape(-1, 2),
@@ -107,14 +114,14 @@ def encode(steps: Sequence[Step], rows: Mapping[Any, int], reuse: bool = True) -
 def _distinct_steps(outputs: Sequence[Expr]) -> list[Step]:
     """Each output is stored as soon as it is known."""
     steps: dict[Step, int] = {}
-    step_of: dict[int, int] = {}
-    wanted: dict[int, list[int]] = {}
+    step_of: dict[Expr, int] = {}
+    wanted: dict[Expr, list[int]] = {}
     for row, output in enumerate(outputs):
-        wanted.setdefault(id(output), []).append(row)
+        wanted.setdefault(output, []).append(row)
     for node in walk(outputs):
-        key = (node.op, tuple([step_of[id(arg)] for arg in node.args]), node.data)
-        step = step_of[id(node)] = steps.setdefault(key, len(steps))
-        for row in wanted.get(id(node), ()):
+        key = (node.op, tuple(map(step_of.__getitem__, node.args)), node.data)
+        step = step_of[node] = steps.setdefault(key, len(steps))
+        for row in wanted.get(node, ()):
             steps["out", (step,), row] = len(steps)
     return list(steps)
 
@@ -164,6 +171,10 @@ def run_lanes(
             value = numbers[step, 0]
             for p in range(n):
                 r[d, p] = value
+        elif op == LINE:
+            intercept, slope = numbers[step, 0], numbers[step, 1]
+            for p in range(n):
+                r[d, p] = intercept + slope * r[a, p]
         elif ADD <= op <= SUB:
             sign = 1.0 if op == ADD else -1.0
             for p in range(n):

@@ -1,17 +1,53 @@
 """Compilation of kernels with Numba, cached on disk."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.compiler import Compiler
+from numba.core.runtime import rtsys
 
 from mfhybrid.numerics.kernels.stamps import source_stamp
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+
+class _Compiler(Compiler):
+    """Has LLVM interleave two turns of each vector loop, which it would not do for a long one.
+
+    The chains of products in an exponential then overlap. The option is LLVM's own and global, so it
+    holds only while a kernel compiles, under Numba's lock.
+    """
+
+    depth = 0
+
+    def compile_extra(self, func: Any) -> Any:
+        _Compiler.depth += 1
+        binding.set_option("mfhybrid", "-force-vector-interleave=2")
+        try:
+            return super().compile_extra(func)
+        finally:
+            _Compiler.depth -= 1
+            if not _Compiler.depth:
+                binding.set_option("mfhybrid", "-force-vector-interleave=0")
+
+
+class _Cache(FunctionCache):
+    """Loads machine code without first importing all that Numba would need to compile it."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
+
+
 # Fused multiply-add only: full fast-math would let NaN slip through unnoticed.
 _OPTIONS: dict[str, Any] = {
+    "pipeline_class": _Compiler,
     "nogil": True,
     "no_cfunc_wrapper": True,
     "error_model": "numpy",
@@ -26,10 +62,11 @@ def kernel(function: Function) -> Function:
     the source that it could call or read.
     """
     function.__qualname__ += f"_{source_stamp(function.__module__):08x}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # no folder can be written to, so each process compiles for itself
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    # If no folder can be written to, each process compiles for itself.
+    with contextlib.suppress(RuntimeError):
+        dispatcher._cache = _Cache(function)
+    return cast(Function, dispatcher)
 
 
 def inlined(function: Function) -> Function:

@@ -113,8 +113,9 @@ def inverse_normals(bits: Integers, out: Singles, n: int) -> None:
         out[j] = np.sqrt(out[j]) - np.float32(2.5)
     for j in range(n):
         r, c = out[j], _INVERSE
-        ratio = ((((c[0] * r + c[1]) * r + c[2]) * r + c[3]) * r + c[4]) * r + c[5]
-        ratio = ((((ratio * r + c[6]) * r + c[7]) * r + c[8]) * r + c[9]) * r + c[10]
-        ratio = (((ratio * r + c[11]) * r + c[12]) * r + c[13]) * r + c[14]
+        q = r * r
+        even = (((((c[0] * q + c[2]) * q + c[4]) * q + c[6]) * q + c[8]) * q + c[10]) * q + c[12]
+        odd = (((((c[1] * q + c[3]) * q + c[5]) * q + c[7]) * q + c[9]) * q + c[11]) * q + c[13]
+        ratio = (even * r + odd) * r + c[14]
         z = ratio * (np.float32(1) - np.float32(2) * _nearer_tail(bits[j]))
         out[j] = z if bits[j] >= np.uint32(0x80000000) else -z

@@ -34,10 +34,13 @@ class GaussianChain:
     times: Array
     transitions: Array
     noises: Array
+    known: Array | None = None  # the covariances, if the noises came from them
 
     @cached_property
     def covariances(self) -> Array:
         """Of the state at each step."""
+        if self.known is not None:
+            return self.known
         out, covariance = np.empty_like(self.noises), np.zeros(self.noises.shape[1:])
         for j, move in enumerate(self.transitions):
             covariance = out[j] = move @ covariance @ move.T + self.noises[j]
@@ -103,9 +106,8 @@ def _terms(variables: Sequence[Variable]) -> tuple[list[tuple[int, int]], Array]
 
 
 def linear_sampler(loadings: Array) -> Sampler:
-    matrix = padded(loadings)
-
     def for_blocks(size: int) -> Callable[[Singles], Singles]:
+        matrix = padded(loadings)
         out = np.empty((len(matrix), size), dtype=np.float32)
 
         def draw(normals: Singles) -> Singles:

@@ -47,17 +47,14 @@ class Layout(NamedTuple):
 def lay_out(
     widths: Singles, lattice: int, keys: Integers, first: int, normals: Singles, weights: Array
 ) -> None:
-    """Draw the lattice's rows from point `first` on, widen the next ones, and give the weights.
-
-    A lattice dimension's key is its shift and its generator.
-    """
+    """Draw the lattice's rows from point `first` on, widen the next ones, and give the weights."""
     logs = np.zeros(len(weights))
     for p in range(len(weights)):
         weights[p] = 1.0
     for row in range(len(widths)):
         width = np.float64(widths[row])
         if row < lattice:
-            shift, generator = keys[row, 0], keys[row, 1]
+            shift, generator = keys[row, 0], np.uint32(GENERATOR[row])
             for p in range(len(weights)):
                 bits = np.uint32(reverse(np.uint32(first + p)) * generator + shift)
                 u = (np.float64(np.int32(bits)) + 0.5) * 2.0**-32 + 0.5

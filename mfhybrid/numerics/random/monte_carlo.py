@@ -8,6 +8,7 @@ import numpy as np
 
 from mfhybrid.errors import InputError
 from mfhybrid.numerics.arrays import Array, Singles
+from mfhybrid.numerics.random.layout import Layout
 from mfhybrid.numerics.random.scramblings import LEAST_BLOCK, SCRAMBLINGS, Source, Summer
 
 DEFAULT_PATHS = 2**16
@@ -109,12 +110,14 @@ def run_to_tolerance(
     return Estimate(_normalised(sums), stop * SCRAMBLINGS)
 
 
-def accumulate(summer_for: Callable[[int], Summer], dimensions: int, sampling: Sampling) -> Array:
-    """Means by scrambling, on the paths of `estimate`, of outputs too many to hold for each path."""
+def accumulate(
+    summer_for: Callable[[int], Summer], dimensions: int, sampling: Sampling, layout: Layout | None
+) -> Estimate:
+    """`estimate` for outputs that are too many to hold for each path. It takes no tolerance."""
     points = -(-int(sampling.paths or DEFAULT_PATHS) // SCRAMBLINGS)
-    return _normalised(
-        Source(dimensions, int(sampling.seed)).sums(summer_for, 0, points, sampling.threads)
-    )
+    source = Source(dimensions, int(sampling.seed), layout=layout)
+    sums = source.sums(summer_for, 0, points, sampling.threads)
+    return Estimate(_normalised(sums), points * SCRAMBLINGS)
 
 
 def _normalised(sums: Array) -> Array:

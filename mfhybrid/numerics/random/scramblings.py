@@ -4,14 +4,13 @@ import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
 
 import numpy as np
 
 from mfhybrid.numerics import progress
-from mfhybrid.numerics.arrays import Array, Integers, Singles
+from mfhybrid.numerics.arrays import Array, Singles
 from mfhybrid.numerics.random import sobol
-from mfhybrid.numerics.random.layout import GENERATOR, Layout, lay_out
+from mfhybrid.numerics.random.layout import Layout, lay_out
 
 SCRAMBLINGS = 32
 LEAST_BLOCK = 128
@@ -36,13 +35,9 @@ class Source:
     ) -> None:  # fmt: skip
         self.dimensions, self.antithetic, self.least_block = dimensions, antithetic, least_block
         self.vectors = sobol.directions(0 if antithetic else dimensions)
+        self.points = sobol.first_points(len(self.vectors), 256)
         self.keys = sobol.scramblings(seed, SCRAMBLINGS, dimensions)
         self.layout = layout or Layout.for_any_payoff(0 if antithetic else dimensions)
-        self.keys[:, : self.layout.lattice, 1] = GENERATOR[: self.layout.lattice]
-
-    @cached_property
-    def _points(self) -> Integers:
-        return sobol.first_points(self.vectors, 256)
 
     def block_size(self, points: int) -> int:
         fits = 2 ** int(
@@ -57,7 +52,7 @@ class Source:
         normals, keys = np.empty((self.dimensions, size), np.float32), self.keys[scrambling]
         for first in range(start, stop, size):
             sobol.scrambled_normals(
-                self.vectors, self._points, keys, self.layout.lattice, first, size, normals
+                self.vectors, self.points, keys, self.layout.lattice, first, size, normals
             )
             if self.antithetic:
                 np.negative(normals[:, ::2], out=normals[:, 1::2])

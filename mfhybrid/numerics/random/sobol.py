@@ -29,6 +29,7 @@ def directions(dimensions: int) -> Integers:
     return _directions(polynomials[:dimensions], initial)
 
 
+@functools.lru_cache(maxsize=4)
 def scramblings(seed: int, count: int, dimensions: int) -> Integers:
     """Keys of `count` independent scramblings. A dimension's key does not depend on the others."""
     keys = np.random.default_rng(seed).integers(0, 2**32, (dimensions, count, 2), dtype=np.uint32)
@@ -75,8 +76,10 @@ def _directions(polynomials: Integers, initial: Integers) -> Integers:
     return out
 
 
-def first_points(vectors: Integers, count: int) -> Integers:
+@functools.lru_cache(maxsize=4)
+def first_points(dimensions: int, count: int) -> Integers:
     """Sobol points 0 to `count` - 1, a power of two. A later block is these XOR its first point."""
+    vectors = directions(dimensions)
     points = np.zeros((len(vectors), count), dtype=np.uint32)
     for bit in range(count.bit_length() - 1):
         np.bitwise_xor(

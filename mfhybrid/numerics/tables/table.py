@@ -74,6 +74,24 @@ class Table:
         return self.cells[5::4] * self.scale
 
 
+class Line(Table):
+    """intercept + slope × x on the score grid. Its cells are made only if they are read."""
+
+    __slots__ = ("intercept", "slope")
+
+    def __init__(self, intercept: float, slope: float) -> None:
+        self.intercept, self.slope, self.start, self.scale = intercept, slope, -8.0, 16.0
+
+    def __getattr__(self, name: str) -> Array:
+        if name not in ("values", "cells"):
+            raise AttributeError(name)
+        super().__init__(self.intercept + self.slope * SCORES)
+        return self.values if name == "values" else self.cells
+
+    def moved(self, up: float = 0.0, right: float = 0.0) -> Table:
+        return super().moved(up, right) if right else Line(self.intercept + up, self.slope)
+
+
 @inlined
 def locate(first: int | np.int64, count: int, start: float, scale: float, x: float) -> Any:
     """Where the cell of `x` begins, among `count` cells from `first` on, and how far into it `x` lies."""
@@ -121,6 +139,16 @@ def cells_of(y: Array) -> Array:
     cells[0], cells[1], cells[2], cells[3] = y[0] - slopes[0], slopes[0], 0.0, 0.0
     cells[-4], cells[-3], cells[-2], cells[-1] = y[-1], slopes[-1], 0.0, 0.0
     return cells
+
+
+@kernel
+def gradient(values: Array) -> Array:
+    """As numpy's, for kernels too."""
+    out = np.empty(len(values))
+    out[0], out[-1] = values[1] - values[0], values[-1] - values[-2]
+    for i in range(len(values) - 2):
+        out[i + 1] = (values[i + 2] - values[i]) / 2
+    return out
 
 
 @kernel

@@ -60,7 +60,7 @@ def test_direction_numbers_give_scipys_sobol_points():
 def fill(dimensions, keys, start, out):
     vectors = sobol.directions(dimensions)
     sobol.scrambled_normals(
-        vectors, sobol.first_points(vectors, 32), keys, 0, start, out.shape[1], out
+        vectors, sobol.first_points(dimensions, 32), keys, 0, start, out.shape[1], out
     )
 
 

@@ -56,7 +56,8 @@ def asset_steps(claim: Claim, timeline: Timeline) -> dict[str, list[int]]:
             currency, times = claim.assets[seen.name].currency, [seen.time]
         else:
             currency, times = seen.currency, [seen.times[0], seen.time]
-        foreign.setdefault(currency, set()).update(timeline.step[t] for t in times if t)
+        if currency != claim.currency:
+            foreign.setdefault(currency, set()).update(timeline.step[t] for t in times if t)
     for currency, needed in foreign.items():
         for pair in claim.market.conversion(currency, claim.currency):
             steps[pair.name] |= needed
@@ -67,7 +68,7 @@ def smiles_on(
     claim: Claim, asset: Asset, drivers: Drivers, steps: list[int]
 ) -> dict[int, Marginal]:
     with located(f"{claim.market.source}: "):
-        return {step: asset.marginal(float(drivers.chain.times[step])) for step in steps}
+        return dict(zip(steps, asset.marginals(drivers.chain.times[steps].tolist()), strict=True))
 
 
 def is_gaussian(claim: Claim, asset: Asset) -> bool:
@@ -133,10 +134,9 @@ def _sweep(
         if len(names) > len(claim.factor_names)
         else drivers.chain
     )
-    moves, noises = (
-        np.pad(m[:, states][:, :, states], ((0, 0), (0, 1), (0, 1)))
-        for m in (chain.transitions, chain.noises)
-    )
+    moves, noises = np.zeros((2, len(chain.times), len(states) + 1, len(states) + 1))
+    moves[:, :-1, :-1] = chain.transitions.take(states, 1).take(states, 2)
+    noises[:, :-1, :-1] = chain.noises.take(states, 1).take(states, 2)
     moves[:, -1, -1] = 1.0
     covariance, maps = np.zeros(moves.shape[1:]), dict[int, CorrectedMap]()
     previous, scale = -1, 1.0
@@ -176,8 +176,8 @@ class _Trial:
     def map(self, scale: float) -> tuple[CorrectedMap, Array]:
         """The corrected map, and the correlation of the last score, the new one and the weights'."""
         if scale not in self._maps:
-            pick = np.vstack([np.eye(len(self.covariance))[[-1, -1]], self.picks])
-            pick[1, -2] = scale
+            pick = np.zeros((2 + len(self.picks), len(self.covariance)))
+            pick[:2, -1], pick[1, -2], pick[2:] = 1.0, scale, self.picks
             correlation = correlation_of(pick @ self.covariance @ pick.T)
             self._maps[scale] = (
                 corrected_map(self.smile, self.weights, correlation[1:, 1:]),

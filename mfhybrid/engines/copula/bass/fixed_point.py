@@ -18,7 +18,14 @@ from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.kernels.compiling import inlined, kernel
 from mfhybrid.numerics.kernels.elementary import exp
 from mfhybrid.numerics.quadrature.heat import heat_weights, rising, smoothed_logs, smoothed_scores
-from mfhybrid.numerics.tables.table import SCORES, Table, cells_of, positions_of, values_at
+from mfhybrid.numerics.tables.table import (
+    SCORES,
+    Table,
+    cells_of,
+    gradient,
+    positions_of,
+    values_at,
+)
 from mfhybrid.numerics.tables.tails import tail_cells
 from mfhybrid.numerics.tolerances import ROUNDING, TINY
 
@@ -150,7 +157,7 @@ def _solve(
         before = positions_of(early, -8.0, 16.0, g)
         after = smoothed_scores(before, weights, tails)
         wanted = values_at(late, -8.0, 16.0, after)
-        slopes, rises = _gradient(after), _gradient(g)
+        slopes, rises = gradient(after), gradient(g)
         for i in range(n):
             masses[i] = 0.3989422804014327 * exp(-after[i] * after[i] / 2) * slopes[i]
         for i in range(n):
@@ -177,12 +184,3 @@ def _solve(
         for i in range(middle - 1, -1, -1):
             moved[i] = moved[i + 1] - 1 - (stretch[i] + stretch[i + 1]) / 2
         scores = values_at(cells_of(after), 0.0, 1.0, moved)
-
-
-@inlined
-def _gradient(values: Array) -> Array:
-    out = np.empty(len(values))
-    out[0], out[-1] = values[1] - values[0], values[-1] - values[-2]
-    for i in range(len(values) - 2):
-        out[i + 1] = (values[i + 2] - values[i]) / 2
-    return out

@@ -10,9 +10,10 @@ from mfhybrid.market.marginal import centred
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.kernels.compiling import kernel
 from mfhybrid.numerics.quadrature.normal import SCORE_MASSES, density, score
-from mfhybrid.numerics.tables.table import SCORES, Table, cells_of, values_at
+from mfhybrid.numerics.tables.table import SCORES, Table
 
 _PHI = density(SCORES)
+_ONE = np.uint64(1)
 _LEAST_TAIL = 1e-17  # a probability just beyond the score grid
 
 
@@ -48,16 +49,14 @@ def forward_law(
     `places_of(x)` are the scores at which each row's forward is x. Gives the forward's quantile map,
     the scores of some nodes, each row's mass there, and its places.
     """
-    mean = np.sum(shifts * chances, axis=0)
+    mean, square = (np.einsum("ji,ji->i", x, chances) for x in (shifts, shifts * shifts))
     centre = levels.values + mean
-    own, added = (
-        np.array([centre * SCORES, np.sum(shifts**2 * chances, axis=0) - mean**2]) @ SCORE_MASSES
-    )
+    own, added = centre * SCORES @ SCORE_MASSES, (square - mean**2) @ SCORE_MASSES
     # Nodes near the new quantiles, as if both parts were normal.
     scale = np.sqrt(own**2 + max(added, 0.0)) / (levels.values * SCORES @ SCORE_MASSES)
     nodes = Table(scale * levels.values + (centre - scale * levels.values) @ SCORE_MASSES)
-    places = np.clip(places_of(nodes.values), -8, 8)
-    below, above, masses = _summed(chances * _PHI * np.exp(-interest), places)
+    places = places_of(nodes.values).clip(-8.0, 8.0)
+    below, above, masses = _summed(chances * np.exp(-interest), places)
     total = below + above
     scores = np.maximum.accumulate(
         score(np.maximum(below / total, _LEAST_TAIL), np.maximum(above / total, _LEAST_TAIL))
@@ -68,23 +67,33 @@ def forward_law(
 
 
 @kernel
-def _summed(densities: Array, places: Array) -> tuple[Array, Array, Array]:
+def _summed(chances: Array, places: Array) -> tuple[Array, Array, Array]:
     """The mass of all rows below and above their `places`, and each row's mass near them."""
     n = places.shape[1]
     below, above, masses = np.zeros(n), np.zeros(n), np.zeros(places.shape)
-    cells, left, right = np.empty(n - 1), np.zeros(n), np.zeros(n)
+    p, cells, left, right = np.empty(n + 2), np.empty(n - 1), np.zeros(n), np.zeros(n)
+    under, over = np.empty(n), np.empty(n)
     for j in range(len(places)):
-        p = densities[j]
+        for i in range(n):
+            p[i + 1] = chances[j, i] * _PHI[i]
+        p[0], p[n + 1] = p[1], p[n]
+        for i in range(n - 1):  # each is 24 times the cell's integral
+            cells[i] = max(13 * (p[i + 1] + p[i + 2]) - p[i] - p[i + 3], 0.0)
+        low = high = 0.0
         for i in range(n - 1):
-            cells[i] = max(13 * (p[i] + p[i + 1]) - p[max(i - 1, 0)] - p[min(i + 2, n - 1)], 0.0)
-            left[i + 1] = left[i] + cells[i]
-        for i in range(n - 2, -1, -1):
-            right[i] = right[i + 1] + cells[i]
-        under = values_at(cells_of(left), -8.0, 16.0, places[j])
-        over = values_at(cells_of(right), -8.0, 16.0, places[j])
+            low, high = low + cells[i], high + cells[n - 2 - i]
+            left[i + 1], right[n - 2 - i] = low, high
+        for i in range(n):  # a monotone cubic within the cell, whose slopes are the densities
+            position = 16 * (places[j, i] + 8)
+            k = np.uint64(min(np.int32(position), n - 2))
+            t, cell = position - k, cells[k]
+            a, b = min(24 * p[k + _ONE], 3 * cell), min(24 * p[k + _ONE + _ONE], 3 * cell)
+            part = t * (a + t * (3 * cell - 2 * a - b + t * (a + b - 2 * cell)))
+            under[i], over[i] = left[k] + part, right[k + _ONE] + max(cell - part, 0.0)
         for i in range(n):
             below[i], above[i] = below[i] + under[i], above[i] + over[i]
-        for i in range(2, n - 2):
-            tail, sign = (under, 1) if under[i] < over[i] else (over, -1)
-            masses[j, i] = sign * (8 * (tail[i + 1] - tail[i - 1]) - tail[i + 2] + tail[i - 2])
+        for i in range(n - 4):
+            rise = 8 * (under[i + 3] - under[i + 1]) - under[i + 4] + under[i]
+            fall = 8 * (over[i + 1] - over[i + 3]) + over[i + 4] - over[i]
+            masses[j, i + 2] = rise if under[i + 2] < over[i + 2] else fall
     return below, above, masses

@@ -15,7 +15,8 @@ from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.kernels.compiling import kernel
 from mfhybrid.numerics.quadrature.heat import heat_weights, smoothed
 from mfhybrid.numerics.quadrature.normal import density, reweighted_scores
-from mfhybrid.numerics.tables.table import SCORES, Table
+from mfhybrid.numerics.sharing import shared
+from mfhybrid.numerics.tables.table import SCORES, Table, gradient
 from mfhybrid.numerics.tolerances import ROUNDING
 
 _LEAST_OWN = 1e-6  # variance of the noise apart from the rate's, so that it has weights
@@ -61,9 +62,9 @@ class JointLaw:
         kept, deflator, link = legs[0].rate.kept, legs[0].rate.deflator, legs[0].link
         fresh = max(1 - kept**2, ROUNDING)
         moves = _chances(self.rates, kept * self.rates, fresh, deflator)
-        rho = float(np.clip(link / fresh**0.5, -1, 1))
-        spacing, z = 1 / step.late.scale, np.clip(step.early_scores, -20, 20)
-        masses = _regridded(self.chances, self.scores, z) * (density(z) * np.gradient(z))
+        rho = min(max(link / fresh**0.5, -1.0), 1.0)
+        spacing, z = 1 / step.late.scale, step.early_scores.clip(-20.0, 20.0)
+        masses = _regridded(self.chances, self.scores, z) * (density(z) * gradient(z))
         scores = step.late_scores.values
         if (stride := len(z) // 300) > 1:  # the grid is finer than the noise needs
             count = len(z) // stride * stride
@@ -74,6 +75,7 @@ class JointLaw:
         return JointLaw(self.rates, step.law, scores, _moved(masses, moves, shifts, rest))
 
 
+@shared
 def _chances(rates: Array, means: Array, variance: float, deflator: Table) -> Array:
     """Of each rate score (columns): normal about each mean, weighted by the deflator."""
     spacing = rates[1] - rates[0]
@@ -93,7 +95,7 @@ def _chances(rates: Array, means: Array, variance: float, deflator: Table) -> Ar
 
 def _regridded(masses: Array, scores: Array, wanted: Array) -> Array:
     """Columns of `masses`, each scaled to sum to 1, at other scores."""
-    at = np.interp(np.clip(wanted, -6.5, 6.5), scores, np.arange(len(scores)))
+    at = np.interp(wanted.clip(-6.5, 6.5), scores, np.arange(float(len(scores))))
     return _interpolated(masses, at)
 
 
@@ -101,22 +103,23 @@ def _regridded(masses: Array, scores: Array, wanted: Array) -> Array:
 def _interpolated(masses: Array, at: Array) -> Array:
     """Cubic, since a straight line would lose a little correlation on every date."""
     rows, n = masses.shape
-    totals, out, sums = np.zeros(n) + 1e-250, np.empty((rows, len(at))), np.zeros(len(at))
+    totals, out, sums = np.zeros(n), np.empty((rows, len(at))), np.zeros(len(at))
+    firsts, shares = np.empty(len(at)), np.empty((len(at), 4))
     for j in range(rows):
         for i in range(n):
-            totals[i] += max(masses[j, i], 0.0)
+            totals[i] += max(masses[j, i], 1e-250)
     for i in range(len(at)):
         k = min(max(int(at[i]), 1), n - 3)
-        t = at[i] - k
-        a, b = t * (t - 1) * (2 - t) / (6 * totals[k - 1]), (t * t - 1) * (t - 2) / (2 * totals[k])
-        c, d = t * (t + 1) * (2 - t) / (2 * totals[k + 1]), t * (t * t - 1) / (6 * totals[k + 2])
-        for j in range(rows):
-            mass = (
-                a * masses[j, k - 1]
-                + b * masses[j, k]
-                + c * masses[j, k + 1]
-                + d * masses[j, k + 2]
-            )
+        t, firsts[i] = at[i] - k, k - 1
+        shares[i, 0] = t * (t - 1) * (2 - t) / (6 * totals[k - 1])
+        shares[i, 1] = (t * t - 1) * (t - 2) / (2 * totals[k])
+        shares[i, 2] = t * (t + 1) * (2 - t) / (2 * totals[k + 1])
+        shares[i, 3] = t * (t * t - 1) / (6 * totals[k + 2])
+    for j in range(rows):
+        for i in range(len(at)):
+            mass = 0.0
+            for m in range(4):
+                mass += shares[i, m] * masses[j, np.uint64(np.int32(firsts[i]) + m)]
             out[j, i] = max(mass, 1e-200)
             sums[i] += out[j, i]
     for j in range(rows):
@@ -129,19 +132,22 @@ def _interpolated(masses: Array, at: Array) -> Array:
 def _moved(masses: Array, moves: Array, shifts: Array, rest: Array) -> Array:
     """Row j goes to row k with the chance moves[j, k], shifted by shifts[j, k]; then it is smoothed."""
     rows, n = masses.shape
-    half, out = len(rest) // 2, np.empty((rows, n))
+    half, out, wide = len(rest) // 2, np.empty((rows, n)), np.zeros((rows, n + 4))
+    for j in range(rows):
+        for i in range(n):
+            wide[j, i + 2] = masses[j, i]
     for k in range(rows):
         padded = np.zeros(n + 2 * half)
         for j in range(rows):
-            if moves[j, k] > _LEAST_MOVE:
+            chance = moves[j, k]
+            if chance > _LEAST_MOVE:
                 whole = int(np.floor(shifts[j, k] + 0.5))
-                part = shifts[j, k] - whole
-                for side in range(-1, 2):
-                    weight = moves[j, k] * (part * (part + side) / 2 if side else 1 - part * part)
-                    first = half + whole + side
-                    source, target = masses[j, max(-first, 0) :], padded[max(first, 0) :]
-                    for i in range(min(len(source), len(target))):
-                        target[i] += weight * source[i]
+                part, first = shifts[j, k] - whole, half + whole - 1
+                a, c = chance * part * (part + 1) / 2, chance * part * (part - 1) / 2
+                b, start, skipped = chance - a - c, max(first, 0), max(-first, 0)
+                for i in range(min(n + 2 - skipped, len(padded) - start)):
+                    at = skipped + i
+                    padded[start + i] += a * wide[j, at] + b * wide[j, at + 1] + c * wide[j, at + 2]
         row = smoothed(padded, rest)
         for i in range(n):
             out[k, i] = row[i]

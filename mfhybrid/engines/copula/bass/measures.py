@@ -61,7 +61,7 @@ def merged(parts: list[Part]) -> list[Part]:
     """With one factor all directions are the same, and one look-up does."""
     if len(parts[0].direction) > 1:
         return parts
-    return [Part(np.sum([part.values for part in parts], axis=0), parts[0].direction)]
+    return [Part(sum((part.values for part in parts[1:]), parts[0].values), parts[0].direction)]
 
 
 @dataclass(eq=False)
@@ -191,12 +191,12 @@ class Measures:
 
 def widening(link: Values, bends: Array) -> Array:
     """What a standard noise's deviation becomes under a density whose log mean has these bends."""
-    return np.clip(1 + link**2 * bends, 0.25, 4.0) ** 0.5
+    return np.sqrt(np.minimum(np.maximum(1 + link**2 * bends, 0.25), 4.0))
 
 
 def _tilted(noise: Expr, link: float, slopes: Table, bends: Table, state: Expr) -> Expr:
     """`noise` under a density whose log mean has these derivatives by `state`."""
-    span = slopes.start, float(slopes.grid[-1])
+    span = slopes.start, slopes.stop
     noise = noise - at(Table(link * slopes.values, *span), state)
     scales = 1 / widening(link, bends.values)
     if np.abs(_middle(scales) - 1).max() < _NEGLIGIBLE:
@@ -210,6 +210,7 @@ def _middle(values: Array) -> Array:
 
 def at(table: Table, x: Expr) -> Operand:
     """A look-up, or a constant if the table is flat, so that its argument need not be drawn."""
-    if np.ptp(_middle(table.values)) < _FLAT:
+    middle = _middle(table.values)
+    if middle.max() - middle.min() < _FLAT:
         return float(table.values[len(table.values) // 2])
     return apply("lookup", x, data=table)

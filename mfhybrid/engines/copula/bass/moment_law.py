@@ -154,7 +154,7 @@ class ForwardLaw:
             np.vstack([leg.noises for leg in legs]),
         )
         paid = np.concatenate([leg.links * (leg.sign < 0) for leg in legs])
-        early = Table(step.early_scores, step.early.start, float(step.early.grid[-1]))
+        early = Table(step.early_scores, step.early.start, step.early.stop)
         spread = float(np.diff(early.inverse(np.array([-1.0, 1.0])))[0]) / 2
         kept = spread / (1 + spread**2) ** 0.5
         starts = early.inverse(kept * _HELD)[:, None] + kept * _BEFORE

@@ -4,12 +4,10 @@ import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
-import numpy as np
-
 from mfhybrid.engines.copula.bass.fixed_point import BassStep
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.numerics.graph.expression import Expr, Operand, apply
-from mfhybrid.numerics.tables.table import Table
+from mfhybrid.numerics.tables.table import Table, gradient
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +55,6 @@ class BassPath:
 
 
 def derivatives(table: Table) -> tuple[Table, Table]:
-    span = table.start, float(table.grid[-1])
+    span = table.start, table.stop
     slopes = table.slopes()
-    return Table(slopes, *span), Table(np.gradient(slopes) * table.scale, *span)
+    return Table(slopes, *span), Table(gradient(slopes) * table.scale, *span)

@@ -59,7 +59,7 @@ def _walk(measures: Measures, asset: Asset) -> None:
     law, (joint, smooth) = path.smiles[first].table, _first_joint(measures, asset, first)
     for early, late in itertools.pairwise(path.smiles):
         smile = path.smiles[late].table
-        if min(np.ptp(law.values), np.ptp(smile.values)) < _NO_VOL:
+        if min(law.values[-1] - law.values[0], smile.values[-1] - smile.values[0]) < _NO_VOL:
             path.start_at(late, leaf(drivers.score(asset.name, late)), law := smile)
             continue
         own = drivers.innovation(asset.name, early, late)
@@ -95,15 +95,17 @@ def _currencies(measures: Measures, asset: Asset) -> dict[str, int]:
 
 def _legs(measures: Measures, asset: Asset, own: Innovation, early: int, late: int) -> list[Leg]:
     currencies, drivers = _currencies(measures, asset), measures.drivers
+    if not currencies:
+        return []
     every = [k for currency in currencies for k in drivers.rate_rows[currency]]
-    move, legs = drivers.between(early, late)[0] if currencies else own.noises, []
+    move, legs = drivers.between(early, late)[0], []
     for currency, sign in currencies.items():
         rows, rate = (
             drivers.rate_rows[currency],
             rate_step(measures.numeraires[currency], early, late),
         )
         terms = move.diagonal()[rows], own.noises[rows][:, every], own.covariances[rows]
-        legs.append(Leg(currency, sign, rate, *(np.round(term, _DIGITS + 5) for term in terms)))
+        legs.append(Leg(currency, sign, rate, *(term.round(_DIGITS + 5) for term in terms)))
     return legs
 
 
@@ -190,10 +192,8 @@ def _deviation(drivers: Drivers, own: Innovation, step: int) -> float:
 
 
 def _check_reached(claim: Claim, asset: Asset, step: BassStep, smile: Table, time: float) -> None:
-    if (
-        not np.abs(step.law.values - smile.values)[_MIDDLE].max()
-        < np.ptp(smile.values[_MIDDLE]) / 2
-    ):
+    wanted = smile.values[_MIDDLE]
+    if not np.abs(step.law.values[_MIDDLE] - wanted).max() < (wanted[-1] - wanted[0]) / 2:
         raise InputError(
             f"{claim.market.source}: {asset.kind}.{asset.quoted_name}.smile: at time {time:.4g} it"
             " is far narrower than the law of the last date's forward, so no martingale comes near"

@@ -1,6 +1,7 @@
 """Step 3: the Markov-functional numeraire (eq 56-68), built backwards from its maturity."""
 
 import bisect
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,12 +15,11 @@ from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.underlyings import Rates
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.quadrature.hermite import log_smoothed
-from mfhybrid.numerics.quadrature.normal import MASSES, POINTS, reweighted_scores
+from mfhybrid.numerics.quadrature.normal import log_mean, reweighted_scores
 from mfhybrid.numerics.tables.table import SCORES, Table
 
 _HOPELESS = 1e-2  # miss of a bond that no rescaling should hide
 _LEAST_GROWTH = 0.02  # of cash over a swap's life, which a normal smile's far tail could undercut
-_FAR = np.abs(POINTS) > 6.5  # scores that sampling never reaches
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +59,7 @@ class Numeraire:
         self.rates, self.timeline, self.currency = rates, timeline, currency
         self.states = states
         self._discounts = rates.curve.discounts(timeline.times)
+        self._times: list[float] = timeline.times.tolist()
         self.last = len(timeline.times) - 1
         self._bonds = {(self.last, self.last): Table(np.zeros_like(SCORES))}
         self._coterminal: dict[int, Table] = {}
@@ -70,7 +71,7 @@ class Numeraire:
 
     def correlation(self, early: int, late: int) -> float:
         """Of the numeraire's later score with what is foreseen of it."""
-        return self.states.link(early, self.states.ahead(early, late), late)
+        return self.states.kept(early, late)
 
     def deflator(self, step: int) -> Table:
         """ln(1/N)."""
@@ -121,15 +122,15 @@ class Numeraire:
 
     def _coterminal_rate(self, step: int) -> Rate:
         payments = [step, *(anchor for anchor in self.timeline.anchors if anchor > step)]
-        return Rate(self.currency, tuple(self.timeline.times[payments].tolist()))
+        return Rate(self.currency, tuple([self._times[at] for at in payments]))
 
     def _coterminal_annuity(self, step: int) -> Table:
         """ln(annuity / N) of the swap that pays on the later anchors (eq 63)."""
-        anchors, times = self.timeline.anchors, self.timeline.times
+        anchors, times = self.timeline.anchors, self._times
         later = anchors[bisect.bisect_right(anchors, step) :]
         for start, end in reversed(list(zip([step, *later], later, strict=False))):
             if start not in self._coterminal:
-                logs = np.log(times[end] - times[start]) + self.bond(start, end).values
+                logs = math.log(times[end] - times[start]) + self.bond(start, end).values
                 if end != self.last:
                     rest = log_smoothed(self._coterminal[end], self.correlation(start, end))
                     logs = np.logaddexp(logs, rest)
@@ -147,9 +148,9 @@ class Numeraire:
         end = self.bond(step, self.timeline.step[rate.times[-1]]).values
         accrued = np.exp(annuity.values - end)
         growth = 1 + (values - rate.spread) * accrued  # eq 66
-        growth = np.where(
-            growth > _LEAST_GROWTH, growth, _LEAST_GROWTH**2 / (2 * _LEAST_GROWTH - growth)
-        )
+        if not growth.min() > _LEAST_GROWTH:
+            floor = _LEAST_GROWTH**2 / (2 * _LEAST_GROWTH - growth)
+            growth = np.where(growth > _LEAST_GROWTH, growth, floor)
         deflator = self._bonds[step, step] = self._on_curve(end + np.log(growth), step)
         self.calibrated[step] = CalibratedRate(
             rate, smile, np.expm1(deflator.values - end) / accrued + rate.spread
@@ -157,10 +158,9 @@ class Numeraire:
 
     def _on_curve(self, logs: Array, maturity: int) -> Table:
         """The table of a deflated bond, rescaled to reprice the curve. The miss is remembered."""
-        masses = np.exp(Table(logs)(POINTS)) * MASSES
-        total = masses.sum()
-        ratio = total * self._discounts[-1] / self._discounts[maturity]
-        miss = max(abs(ratio - 1), masses[_FAR].sum() / total)
+        mean, far = log_mean(table := Table(logs))
+        excess = mean + math.log(self._discounts[-1] / self._discounts[maturity])
+        miss = max(abs(math.expm1(min(excess, 1.0))), far)
         if not miss < _HOPELESS:
             raise InputError(
                 "no model on these dates can reprice the curve at time"
@@ -169,4 +169,4 @@ class Numeraire:
                 ' a larger shift, or model = "normal".'
             )
         self.curve_miss = max(self.curve_miss, float(miss))
-        return Table(logs - np.log(ratio))
+        return table.moved(-excess)
