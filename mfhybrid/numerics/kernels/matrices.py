@@ -64,9 +64,15 @@ def padded(loadings: Array) -> Singles:
 def multiply(a: Singles, z: Singles, out: Singles) -> None:
     """out = a @ z for a padded `a`. BLAS would start threads of its own."""
     whole = z.shape[1] // TILE_COLUMNS * TILE_COLUMNS
+    strip = np.empty((a.shape[1], TILE_COLUMNS), np.float32)
     for column in range(0, whole, TILE_COLUMNS):
+        for k in range(
+            len(strip)
+        ):  # in place, the rows would all fall into a few sets of the cache
+            for p in range(TILE_COLUMNS):
+                strip[k, p] = z[k, np.uint64(column + p)]
         for row in range(0, len(a), TILE_ROWS):
-            tile(a, z, out, row, column)
+            tile(a, strip, out, row, column)
     for column in range(whole, z.shape[1]):
         for row in range(len(a)):
             out[row, column] = 0

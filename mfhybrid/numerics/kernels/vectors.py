@@ -89,7 +89,7 @@ def _emit_tile(context: Any, builder: Any, signature: Any, args: Any) -> None:
     zero = ir.Constant(ir.VectorType(ir.FloatType(), TILE_COLUMNS), None)
     sums = [cgutils.alloca_once_value(builder, zero) for _ in rows]
     with cgutils.for_range(builder, builder.extract_value(e.arrays[0].shape, 1)) as loop:
-        z = e.load(1, e.index(1, loop.index, column), TILE_COLUMNS)
+        z = e.load(1, e.index(1, loop.index, column.type(0)), TILE_COLUMNS)
         for at, total in zip(rows, sums, strict=True):
             a = e.load(0, e.index(0, at, loop.index), 1)
             builder.store(
@@ -112,4 +112,4 @@ cubics = intrinsic(_cubics)
 """out[p] = the cubic at cells[starts[p]], evaluated at t[p], for `WIDTH` lanes p from `first`."""
 
 tile = intrinsic(_tile)
-"""The tile of out = a @ z whose corner is (row, column), in single precision."""
+"""The tile of out = a @ z whose corner is (row, column), given those columns of z as a strip."""

@@ -145,9 +145,9 @@ def _moved(masses: Array, moves: Array, shifts: Array, rest: Array) -> Array:
                 part, first = shifts[j, k] - whole, half + whole - 1
                 a, c = chance * part * (part + 1) / 2, chance * part * (part - 1) / 2
                 b, start, skipped = chance - a - c, max(first, 0), max(-first, 0)
-                for i in range(min(n + 2 - skipped, len(padded) - start)):
-                    at = skipped + i
-                    padded[start + i] += a * wide[j, at] + b * wide[j, at + 1] + c * wide[j, at + 2]
+                source, target = wide[j, skipped:], padded[start:]
+                for i in range(min(n + 2 - skipped, len(target))):
+                    target[i] += a * source[i] + b * source[i + 1] + c * source[i + 2]
         row = smoothed(padded, rest)
         for i in range(n):
             out[k, i] = row[i]
