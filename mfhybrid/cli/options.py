@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from mfhybrid.cli.session import until_done
 from mfhybrid.errors import InputError
 
 if TYPE_CHECKING:
@@ -57,19 +58,28 @@ def chosen_engine(name: str, entries: list[str] | None, **flags: Any) -> "Engine
     return engine_for(engine_for(name, **flags), **_settings_of(entries))
 
 
+def market_and_files(path: Path) -> tuple["Market", list[Path]]:
+    from mfhybrid.files.markets.fit_cache import cached_market
+
+    return until_done.get().enter_context(cached_market(path))
+
+
+def fitted_market(path: Path) -> "Market":
+    return market_and_files(path)[0]
+
+
 def market_for_writing(
     path: Path, inputs: list[Path], records: Path | None = None, other: Path | None = None
 ) -> "Market":
     """The market, once it is clear that neither output would replace an input."""
     from mfhybrid.files.atomic import check_output
-    from mfhybrid.files.markets.market_file import read_market
     from mfhybrid.files.tabular.record_writer import check_format
 
-    market, reading = read_market(path)
+    market, files = market_and_files(path)
     if records:
         check_format(records)
     for output in filter(None, (records, other)):
-        check_output(output, reading.files + inputs)
+        check_output(output, files + inputs)
     return market
 
 

@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from typing import Any, ParamSpec
 
 import typer
@@ -14,6 +15,8 @@ from mfhybrid.errors import InputError, PriceWarning
 
 Parameters = ParamSpec("Parameters")
 _QUIET_SECONDS = 0.7
+until_done: ContextVar[ExitStack] = ContextVar("until_done")
+"""Holds contexts open until the running command ends."""
 
 
 def guarded(command: Callable[Parameters, None]) -> Callable[Parameters, None]:
@@ -22,10 +25,10 @@ def guarded(command: Callable[Parameters, None]) -> Callable[Parameters, None]:
         try:
             from mfhybrid.numerics.kernels.compiling import on_first_compile
 
-            on_first_compile(
-                lambda: print("Compiling kernels. Later runs reuse them.", file=sys.stderr)
-            )
-            with _progress_bar(), warnings.catch_warnings(action="ignore", category=PriceWarning):
+            on_first_compile(_compile_ahead)
+            with _progress_bar(), ExitStack() as stack:
+                stack.enter_context(warnings.catch_warnings(action="ignore", category=PriceWarning))
+                until_done.set(stack)
                 command(*args, **kwargs)
         except InputError as error:
             print(f"error: {printable(str(error))}", file=sys.stderr)
@@ -35,6 +38,13 @@ def guarded(command: Callable[Parameters, None]) -> Callable[Parameters, None]:
             raise typer.Exit(130) from None
 
     return run
+
+
+def _compile_ahead() -> None:
+    from mfhybrid.cli.warming import start_helpers
+
+    print("Compiling kernels. Later runs reuse them.", file=sys.stderr)
+    start_helpers()
 
 
 def printable(text: str) -> str:

@@ -102,7 +102,7 @@ class Asset:
                     quoted = self.smile.marginal(time, 1 / forward if self.inverted else forward)
                     law = quoted.reciprocal() if self.inverted else quoted
                     found[time] = self._marginals[time] = law
-        return [law for time in times if (law := found[time])]
+        return list(filter(None, map(found.get, times)))
 
     def atm_variances(self, horizon: float) -> tuple[Array, Array]:
         """Times from 0 to `horizon` or later, and the total variance, linear between them."""

@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
@@ -56,23 +55,31 @@ class Curve:
         return cls.from_zero_rates(t, rates)
 
     @cached_property
-    def _spline(self) -> tuple[Any, float]:
+    def _pieces(self) -> tuple[Array, Array]:
+        """Where each cubic in minus log discount starts, and their coefficients, the highest first."""
         times, logs = np.append(0.0, self.times), np.append(0.0, self.times * self.zero_rates)
+        cubics = np.zeros((4, len(times)))
+        cubics[3] = logs
         if self.linear:
-            last = (logs[-1] - logs[-2]) / (times[-1] - times[-2])
-            return partial(np.interp, xp=times, fp=logs), float(last)
+            cubics[2, :-1] = np.diff(logs) / np.diff(times)
+            cubics[2, -1] = cubics[2, -2]
+            return times, cubics
         from scipy.interpolate import PchipInterpolator  # slow to import, and flat curves need none
 
         spline = PchipInterpolator(times, logs)
-        return spline, float(spline(self.times[-1], 1))
+        cubics[:, :-1], cubics[2, -1] = spline.c, spline(times[-1], 1)
+        return times, cubics
 
     def discounts(self, times: Values | Sequence[float]) -> Array:
         t = np.asarray(times, dtype=float)
         if len(self.times) == 1:
             return np.asarray(np.exp(-self.zero_rates[0] * t))
-        spline, last_forward = self._spline
-        inside = np.minimum(t, self.times[-1])
-        return np.asarray(np.exp(-spline(inside) - last_forward * (t - inside)))
+        if self.linear:
+            t = np.maximum(t, 0.0)
+        starts, cubics = self._pieces
+        piece = starts[1:].searchsorted(t, "right")
+        (a, b, c, d), x = cubics[:, piece], t - starts[piece]
+        return np.asarray(np.exp(-(((a * x + b) * x + c) * x + d)))
 
     def discount(self, time: float) -> float:
         return float(self.discounts(time))

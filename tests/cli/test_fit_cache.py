@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from mfhybrid.files.markets import fit_cache
+from mfhybrid.files.markets import market_file
 from tests.cases import black
 from tests.cli.running import run_json
 
@@ -39,7 +39,7 @@ def priced(write, tmp_path, monkeypatch):
 
 def test_the_second_run_gives_the_same_without_a_fit(priced, monkeypatch):
     first = priced(0.2)
-    monkeypatch.delattr(fit_cache, "read_market")
+    monkeypatch.delattr(market_file, "read_market")
     assert priced(0.2) == first
 
 

@@ -57,7 +57,6 @@ def book(
     from mfhybrid.files.atomic import check_output
     from mfhybrid.files.books.entries import read_entries
     from mfhybrid.files.books.journal import EARLIER_RELEASES, entry_keys, journal_for
-    from mfhybrid.files.markets.market_file import read_market
     from mfhybrid.files.tabular.data_table import Source
     from mfhybrid.files.tabular.record_writer import check_format, write_records
 
@@ -66,11 +65,9 @@ def book(
     chosen = options.chosen_engine(
         engine, settings, dynamics=dynamics, paths=paths, tolerance=tolerance, seed=seed
     )
-    (fitted, reading), shocks = (
-        read_market(market),
-        mf.load_scenarios(scenarios) if scenarios else {},
-    )
-    inputs = [*reading.files, *([scenarios] if scenarios else [])]
+    fitted, market_files = options.market_and_files(market)
+    shocks = mf.load_scenarios(scenarios) if scenarios else {}
+    inputs = [*market_files, *([scenarios] if scenarios else [])]
     entries, files, notes = read_entries(
         trades, Source(Path(), sheet, date_order=date_order, decimal=decimal), inputs
     )

@@ -14,12 +14,11 @@ def crosscheck(
 ) -> None:
     """Price a trade on every engine that applies, and explain the gaps."""
     import mfhybrid as mf
-    from mfhybrid.files.markets.fit_cache import cached_market
     from mfhybrid.report.tables.crosscheck import crosscheck_remarks, crosscheck_table
 
     loaded = mf.load_trade(trade)
     check = mf.crosscheck(
-        loaded, cached_market(market), paths=paths, seed=seed or 0, threads=threads
+        loaded, options.fitted_market(market), paths=paths, seed=seed or 0, threads=threads
     )
     if json:
         print_json(check.to_dict())

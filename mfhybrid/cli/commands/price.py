@@ -19,7 +19,6 @@ def price(
 ) -> None:
     """Price a trade: its value, its error, and how well the model fits."""
     import mfhybrid as mf
-    from mfhybrid.files.markets.fit_cache import cached_market
     from mfhybrid.report.tables import prices as price_tables
 
     chosen = options.chosen_engine(
@@ -32,7 +31,7 @@ def price(
         threads=threads,
     )
     loaded = mf.load_trade(trade)
-    result = mf.price(loaded, cached_market(market), chosen)
+    result = mf.price(loaded, options.fitted_market(market), chosen)
     if json:
         print_json(result.to_dict())
         return

@@ -23,7 +23,6 @@ def risk(
 ) -> None:
     """Show a trade's Greeks, each with its unit and error."""
     import mfhybrid as mf
-    from mfhybrid.files.markets.fit_cache import cached_market
     from mfhybrid.report.tables.prices import headline
     from mfhybrid.report.tables.risk import risk_table
 
@@ -31,7 +30,7 @@ def risk(
         engine, settings, dynamics=dynamics, paths=paths, seed=seed, threads=threads
     )
     found = mf.risk(
-        mf.load_trade(trade), cached_market(market), chosen, sticky=sticky, gammas=gammas
+        mf.load_trade(trade), options.fitted_market(market), chosen, sticky=sticky, gammas=gammas
     )
     if json:
         print_json(found.to_dict())

@@ -139,11 +139,10 @@ def implied_correlation(
 ) -> None:
     """Find the correlation at which a trade has a given price."""
     import mfhybrid as mf
-    from mfhybrid.files.markets.fit_cache import cached_market
 
     found = mf.implied_correlation(
         mf.load_trade(trade),
-        cached_market(market),
+        options.fitted_market(market),
         pair,
         target,
         engine,

@@ -23,12 +23,11 @@ def solve(
 ) -> None:
     """Find the participation, strike or coupon that gives a target price."""
     import mfhybrid as mf
-    from mfhybrid.files.markets.fit_cache import cached_market
 
     loaded = mf.load_trade(trade)
     solution = mf.solve(
         loaded,
-        cached_market(market),
+        options.fitted_market(market),
         term,
         target,
         engine,

@@ -12,7 +12,6 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_banded
 
 from mfhybrid.engines.sde.noise import Noise
 from mfhybrid.market.assets import Asset
@@ -134,6 +133,8 @@ def _advance(mean: Array, diffusion: Array, flux: Array, kappa: float, length: f
     """A step of ∂m/∂t = -κ m + ∂(φ (diffusion ∂m / 2 - flux)) / φ: implicit, then extrapolated."""
     links = _PHI_BETWEEN * (diffusion[1:] + diffusion[:-1]) / (4 * _STEP**2)
     source = -np.diff(_PHI_BETWEEN * (flux[1:] + flux[:-1]) / 2, prepend=0, append=0) / _STEP
+
+    from scipy.linalg import solve_banded  # slow to import, and the copula needs none
 
     def implicit(start: Array, dt: float) -> Array:
         up, down = np.append(0.0, links) * dt, np.append(links, 0.0) * dt

@@ -6,41 +6,64 @@ import os
 import pickle
 import sys
 import time
+from collections.abc import Iterator
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
+from typing import NamedTuple
 
 import platformdirs
 
 from mfhybrid.errors import InputError
 from mfhybrid.files.atomic import write_atomically
-from mfhybrid.files.markets.market_file import read_market
 from mfhybrid.market.market import Market
 from mfhybrid.numerics.kernels.stamps import source_stamp
 
 _MOST_KEPT = 16
+_GROWN = 4096  # bytes, less than any fitted slice adds
 _LIBRARIES = ("numpy", "scipy", "holidays")  # those that can move a fit
 _SETTLED = 2.0  # seconds, the coarsest clock of a file system; a younger file may be changing
 
 
-def cached_market(path: Path) -> Market:
-    """`load_market`, unless the same code has fitted the same files, byte for byte."""
+@contextlib.contextmanager
+def cached_market(path: Path) -> Iterator[tuple[Market, list[Path]]]:
+    """The market and its files. It is fitted unless the same code has fitted the same bytes.
+
+    It is kept at the end, with the slices of its cubes that were fitted on the way.
+    """
     folder = os.environ.get("MFHYBRID_CACHE_DIR", platformdirs.user_cache_dir("mfhybrid"))
-    if not folder:
-        return read_market(path)[0]
     code = source_stamp(__name__), sys.version, [version(name) for name in _LIBRARIES]
     name = hashlib.sha256(ascii((code, path, path.absolute())).encode()).hexdigest()
-    entry, started = Path(folder) / f"{name}.market", time.time()
-    if kept := _read(entry):
-        return kept
-    market, reading = read_market(path)
-    with contextlib.suppress(OSError, InputError):  # without a cache, the next run fits again
-        if (
-            reading.quotes
-            and (digests := _digests(reading.files))
-            and all(file.stat().st_mtime < started - _SETTLED for file in reading.files)
-        ):
-            _keep(entry, pickle.dumps((reading.files, digests, market)))
-    return market
+    entry = Path(folder) / f"{name}.market"
+    kept = (folder and _read(entry)) or _fitted(path, bool(folder))
+    yield kept.market, kept.files
+    if kept.digests:
+        with contextlib.suppress(OSError, InputError):  # without a cache, the next run fits again
+            # The copy has none of the maps of a trade's dates, which would pile up.
+            data = pickle.dumps((kept.files, kept.digests, replace(kept.market)))
+            if len(data) > kept.size + _GROWN:
+                _keep(entry, data)
+
+
+class _Entry(NamedTuple):
+    """Without `digests` it is not to be kept."""
+
+    files: list[Path]
+    digests: list[bytes] | None
+    market: Market
+    size: int = -_GROWN
+
+
+def _fitted(path: Path, to_keep: bool) -> _Entry:
+    from mfhybrid.files.markets.market_file import read_market  # slow to import
+
+    started, (market, reading) = time.time(), read_market(path)
+    with contextlib.suppress(OSError):
+        if to_keep and reading.quotes:
+            digests = _digests(reading.files)
+            if all(file.stat().st_mtime < started - _SETTLED for file in reading.files):
+                return _Entry(reading.files, digests, market)
+    return _Entry(reading.files, None, market)
 
 
 def _digests(files: list[Path]) -> list[bytes] | None:
@@ -50,7 +73,7 @@ def _digests(files: list[Path]) -> list[bytes] | None:
     return [hashlib.sha256(file.read_bytes()).digest() for file in files]
 
 
-def _read(entry: Path) -> Market | None:
+def _read(entry: Path) -> _Entry | None:
     """Only an entry that is whole, and the user's own, is unpickled."""
     with contextlib.suppress(OSError):
         if hasattr(os, "getuid") and entry.stat().st_uid != os.getuid():
@@ -58,7 +81,7 @@ def _read(entry: Path) -> Market | None:
         data = entry.read_bytes()
         if data[:32] == hashlib.sha256(data[32:]).digest():
             files, digests, market = pickle.loads(data[32:])
-            return market if _digests(files) == digests else None
+            return _Entry(files, digests, market, len(data)) if _digests(files) == digests else None
     return None
 
 

@@ -20,22 +20,15 @@ def estimate_linear(
 ) -> Estimate:
     """`estimate` for the outputs of `program`, whose inputs are `loadings` @ normals."""
     source = Source(loadings.shape[1], int(sampling.seed), layout=layout)
-    matrix = padded(loadings)
+    matrix, (widths, lattice) = padded(loadings), source.layout
 
     def part(scramblings: slice, start: int, stop: int) -> Array:
         keys = source.keys[scramblings]
         sums = np.zeros((len(keys), program.outputs + 1))
         _sums(
-            source.vectors,
-            source.points,
-            keys,
-            *source.layout,
-            start,
-            stop,
-            matrix,
-            *program.code,
+            source.vectors, source.points, keys, widths, lattice, start, stop, matrix, *program.code,
             sums,
-        )
+        )  # fmt: skip
         return sums
 
     return run_to_tolerance(

@@ -53,6 +53,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract"},
 }
+_HELPER = _OPTIONS | {"no_cpython_wrapper": True}  # only kernels may call one
 
 
 def kernel(function: Function) -> Function:
@@ -71,12 +72,12 @@ def kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compile a scalar function into the kernels that call it, so that their loops vectorise."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **_HELPER)(function))
 
 
 def summing(function: Function) -> Function:
     """Compile a helper of a kernel whose sums may be reordered, so that they vectorise."""
-    return cast(Function, numba.njit(**_OPTIONS | {"fastmath": {"contract", "reassoc"}})(function))
+    return cast(Function, numba.njit(**_HELPER | {"fastmath": {"contract", "reassoc"}})(function))
 
 
 def on_first_compile(callback: Callable[[], None]) -> None:

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
@@ -21,19 +22,21 @@ from mfhybrid.numerics.tables.table import SCORES, Table
 from tests.benchmarks.workloads import asian, flat_market
 from tests.cases import ROOT
 
+exp, log = numba.njit(lambda x: elementary.exp(x)), numba.njit(lambda x: elementary.log(x))
+
 
 def test_exp_is_numpys():
     x = np.linspace(-700, 700, 4001)
-    assert [elementary.exp(v) for v in x] == pytest.approx(np.exp(x), rel=2e-14, abs=0)
-    assert (elementary.exp(-np.inf), elementary.exp(800.0)) == (0, np.inf)
-    assert np.isnan(elementary.exp(np.nan))
+    assert [exp(v) for v in x] == pytest.approx(np.exp(x), rel=2e-14, abs=0)
+    assert (exp(-np.inf), exp(800.0)) == (0, np.inf)
+    assert np.isnan(exp(np.nan))
 
 
 def test_log_is_the_c_librarys_at_every_size_and_edge():
     x = np.concatenate([np.geomspace(5e-324, 1e308, 2001), 1 + np.linspace(-0.4, 0.5, 2001) ** 3])
-    assert [elementary.log(own) for own in x] == pytest.approx(np.log(x), rel=1e-15, abs=0)
-    assert [elementary.log(own) for own in (0.0, np.inf)] == [-np.inf, np.inf]
-    assert np.isnan([elementary.log(own) for own in (np.nan, -1.0, -np.inf)]).all()
+    assert [log(own) for own in x] == pytest.approx(np.log(x), rel=1e-15, abs=0)
+    assert [log(own) for own in (0.0, np.inf)] == [-np.inf, np.inf]
+    assert np.isnan([log(own) for own in (np.nan, -1.0, -np.inf)]).all()
 
 
 def test_inverse_normal_is_ndtri_to_single_precision_in_both_tails():
@@ -41,7 +44,7 @@ def test_inverse_normal_is_ndtri_to_single_precision_in_both_tails():
     bits = np.concatenate([lower, ~lower])
     expected = special.ndtri((bits + 0.5) / 2**32)
     found = np.empty(len(bits), np.float32)
-    elementary.inverse_normals(bits, found, len(bits))
+    numba.njit(lambda a, b: elementary.inverse_normals(a, b, len(a)))(bits, found)
     assert found == pytest.approx(expected, rel=1e-6, abs=2e-7)
 
 
