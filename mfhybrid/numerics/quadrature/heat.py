@@ -14,13 +14,25 @@ _LEAST_TAIL = 1e-268  # 35 deviations
 _FROM_MOMENTS = np.linalg.inv(np.arange(-3.0, 4) ** np.arange(7)[:, None])[:, ::2].copy()
 
 
+@kernel
 def heat_weights(spacing: float) -> Array:
     """The weights of a standard normal on a grid. On a coarse one they match six moments."""
     if spacing > 1:
-        return _FROM_MOMENTS @ np.array([1, spacing**-2, 3 * spacing**-4, 15 * spacing**-6])
-    half = int(_REACH / spacing) + 1
-    weights = np.exp(np.arange(-half, half + 1.0) ** 2 * (-0.5 * spacing**2))
-    return weights / weights.sum()
+        weights, q = np.empty(7), 1 / (spacing * spacing)
+        for i in range(7):
+            m = _FROM_MOMENTS[i]
+            weights[i] = m[0] + q * (m[1] + 3 * q * (m[2] + 5 * q * m[3]))
+        return weights
+    half, total = int(_REACH / spacing) + 1, 0.0
+    weights = np.empty(2 * half + 1)
+    for i in range(len(weights)):
+        x = spacing * (i - half)
+        weights[i] = exp(-0.5 * x * x)
+    for i in range(len(weights)):
+        total += weights[i]
+    for i in range(len(weights)):
+        weights[i] /= total
+    return weights
 
 
 @kernel

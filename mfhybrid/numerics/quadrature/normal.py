@@ -10,6 +10,7 @@ from mfhybrid.numerics.arrays import Array, Values
 from mfhybrid.numerics.kernels.compiling import kernel
 from mfhybrid.numerics.kernels.elementary import exp, log
 from mfhybrid.numerics.tables.table import SCORES, Table
+from mfhybrid.numerics.tables.tails import scores_between, tail_cells
 from mfhybrid.numerics.tolerances import TINY
 
 
@@ -59,10 +60,10 @@ def log_mean(logs: Table) -> tuple[float, float]:
 def reweighted_scores(log_weight: Table) -> Array:
     """The normal score that each grid score has under the density ∝ exp(log_weight(z)) φ(z)."""
     cells, tails = log_weight.cells, []
-    for value, slope in ((cells[4], -16 * cells[1]), (cells[-4], 16 * cells[-3])):  # outwards
+    at = cells.item
+    for value, slope in ((at(4), -16 * at(1)), (at(-4), 16 * at(-3))):  # outwards
         tails.append(value - 8 * slope + slope**2 / 2 + log_ndtr(slope - 8))
-    nearer, signs = _nearer_tails(cells, _BY_NODE, *tails)
-    return np.asarray(signs * ndtri(nearer))
+    return scores_between(tail_cells(), *_tails(cells, _BY_NODE, *tails))
 
 
 @kernel
@@ -98,8 +99,8 @@ def _log_mean(cells: Array, masses: Array) -> tuple[float, float]:
 
 
 @kernel
-def _nearer_tails(cells: Array, masses: Array, left: float, right: float) -> tuple[Array, Array]:
-    """Each node's smaller tail probability, and 1 if that is the lower one, else -1.
+def _tails(cells: Array, masses: Array, left: float, right: float) -> tuple[Array, Array]:
+    """The probabilities below and above each node.
 
     `left` and `right` are ln of the mass beyond the grid.
     """
@@ -112,6 +113,5 @@ def _nearer_tails(cells: Array, masses: Array, left: float, right: float) -> tup
         low, high = low + found[_MARGIN + i], high + found[_MARGIN + n - 2 - i]
     total = below[0] + above[0]
     for i in range(n):
-        low, high = below[i], above[i]
-        below[i], above[i] = max(min(low, high) / total, TINY), 1.0 if low < high else -1.0
+        below[i], above[i] = max(below[i] / total, TINY), max(above[i] / total, TINY)
     return below, above

@@ -88,6 +88,9 @@ class Line(Table):
         super().__init__(self.intercept + self.slope * SCORES)
         return self.values if name == "values" else self.cells
 
+    def __call__(self, x: Values) -> Array:
+        return np.asarray(self.intercept + self.slope * np.asarray(x))
+
     def moved(self, up: float = 0.0, right: float = 0.0) -> Table:
         return super().moved(up, right) if right else Line(self.intercept + up, self.slope)
 

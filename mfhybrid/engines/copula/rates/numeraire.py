@@ -14,6 +14,8 @@ from mfhybrid.errors import InputError
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.underlyings import Rates
 from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.kernels.compiling import kernel
+from mfhybrid.numerics.kernels.elementary import exp, log
 from mfhybrid.numerics.quadrature.hermite import log_smoothed
 from mfhybrid.numerics.quadrature.normal import log_mean, reweighted_scores
 from mfhybrid.numerics.tables.table import SCORES, Table
@@ -128,14 +130,21 @@ class Numeraire:
         """ln(annuity / N) of the swap that pays on the later anchors (eq 63)."""
         anchors, times = self.timeline.anchors, self._times
         later = anchors[bisect.bisect_right(anchors, step) :]
-        for start, end in reversed(list(zip([step, *later], later, strict=False))):
-            if start not in self._coterminal:
-                logs = math.log(times[end] - times[start]) + self.bond(start, end).values
-                if end != self.last:
-                    rest = log_smoothed(self._coterminal[end], self.correlation(start, end))
-                    logs = np.logaddexp(logs, rest)
-                self._coterminal[start] = Table(logs)
+        logs = math.log(times[later[0]] - times[step]) + self.deflator(later[0]).values
+        if later[0] == self.last:
+            self._coterminal[step] = Table(logs)
+        else:  # the next payment and the rest of the swap, in one expectation
+            rest = self._coterminal.get(later[0]) or self._annuities_from(later)
+            both = Table(logs + np.log1p(np.exp(rest.values - logs)))
+            self._coterminal[step] = Table(log_smoothed(both, self.correlation(step, later[0])))
         return self._coterminal[step]
+
+    def _annuities_from(self, anchors: list[int]) -> Table:
+        """That of the first anchor, after those of the later ones that are still missing."""
+        for anchor in reversed(anchors[:-1]):
+            if anchor not in self._coterminal:
+                self._coterminal_annuity(anchor)
+        return self._coterminal[anchors[0]]
 
     def _calibrate(self, step: int, rate: Rate | None) -> None:
         coterminal = self._coterminal_rate(step)
@@ -146,15 +155,10 @@ class Numeraire:
         smile = self.smile_of(rate)
         values = smile.levels(reweighted_scores(annuity))  # eq 58-60
         end = self.bond(step, self.timeline.step[rate.times[-1]]).values
-        accrued = np.exp(annuity.values - end)
-        growth = 1 + (values - rate.spread) * accrued  # eq 66
-        if not growth.min() > _LEAST_GROWTH:
-            floor = _LEAST_GROWTH**2 / (2 * _LEAST_GROWTH - growth)
-            growth = np.where(growth > _LEAST_GROWTH, growth, floor)
-        deflator = self._bonds[step, step] = self._on_curve(end + np.log(growth), step)
-        self.calibrated[step] = CalibratedRate(
-            rate, smile, np.expm1(deflator.values - end) / accrued + rate.spread
-        )
+        logs, accrued = _log_deflator(values, rate.spread, annuity.values, end)
+        deflator = self._bonds[step, step] = self._on_curve(logs, step)
+        values = np.expm1(deflator.values - end) / accrued + rate.spread
+        self.calibrated[step] = CalibratedRate(rate, smile, values)
 
     def _on_curve(self, logs: Array, maturity: int) -> Table:
         """The table of a deflated bond, rescaled to reprice the curve. The miss is remembered."""
@@ -170,3 +174,15 @@ class Numeraire:
             )
         self.curve_miss = max(self.curve_miss, float(miss))
         return table.moved(-excess)
+
+
+@kernel
+def _log_deflator(rates: Array, spread: float, annuity: Array, end: Array) -> tuple[Array, Array]:
+    """Eq 66, and the annuity over the swap's last bond. `annuity` and `end` are in logs, over N."""
+    logs, accrued = np.empty(len(rates)), np.empty(len(rates))
+    for i in range(len(rates)):
+        accrued[i] = exp(annuity[i] - end[i])
+        growth = 1 + (rates[i] - spread) * accrued[i]
+        floor = _LEAST_GROWTH * _LEAST_GROWTH / (2 * _LEAST_GROWTH - growth)
+        logs[i] = end[i] + log(growth if growth > _LEAST_GROWTH else floor)
+    return logs, accrued
