@@ -48,7 +48,7 @@ def lay_out(
     widths: Singles, lattice: int, keys: Integers, first: int, normals: Singles, weights: Array
 ) -> None:
     """Draw the lattice's rows from point `first` on, widen the next ones, and give the weights."""
-    logs = np.zeros(len(weights))
+    logs, odds = np.zeros(len(weights)), np.empty(len(weights))
     for p in range(len(weights)):
         weights[p] = 1.0
     for row in range(len(widths)):
@@ -59,8 +59,11 @@ def lay_out(
                 bits = np.uint32(reverse(np.uint32(first + p)) * generator + shift)
                 u = (np.float64(np.int32(bits)) + 0.5) * 2.0**-32 + 0.5
                 inverse = 1 / (u - u * u)
-                z = width * log(u * u * inverse)
-                weights[p] *= inverse
+                odds[p], weights[p] = u * u * inverse, weights[p] * inverse
+            for p in range(len(weights)):
+                odds[p] = log(odds[p])
+            for p in range(len(weights)):
+                z = width * odds[p]
                 logs[p] -= z * z / 2
                 normals[row, p] = (
                     -_FARTHEST if z < -_FARTHEST else _FARTHEST if z > _FARTHEST else z
