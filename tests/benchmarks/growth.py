@@ -115,17 +115,18 @@ def command_line(folder):
     taken = min(process("-m", "mfhybrid", "--help")[0] for _ in range(5))
     yield row("`mfhybrid --help`", f"{taken:.2f} s", "0.3 s", taken < 0.3)
     for trade in ("quanto-hybrid", "autocallable"):
-        fresh = {**os.environ, "NUMBA_CACHE_DIR": str(folder / trade)}
-        taken = process(
-            "-m",
-            "mfhybrid",
-            "price",
-            EXAMPLES / "market.toml",
-            EXAMPLES / f"{trade}.toml",
-            env=fresh,
-        )[0]
+        command = "-m", "mfhybrid", "price", EXAMPLES / "market.toml", EXAMPLES / f"{trade}.toml"
+        every, one = (
+            process(
+                *command, env={**os.environ, "NUMBA_CACHE_DIR": f"{folder / trade}{n}"}, cores=n
+            )[0]
+            for n in (None, 1)
+        )
         yield row(
-            f"First run of `examples/{trade}.toml`, compiling", f"{taken:.1f} s", "6 s", taken < 6
+            f"First run of `examples/{trade}.toml`, compiling",
+            f"{every:.1f} s; {one:.1f} s on one core",
+            "6 s",
+            every < 6,
         )
     if (real := DATA / "2024-01-05").is_dir():
         command = "-m", "mfhybrid", "price", real / "market.toml", real / "hybrid.toml"

@@ -28,7 +28,7 @@ def side_by_side(works, repeats=5):
     return best.tolist()
 
 
-def process(*args, env=None):
+def process(*args, env=None, cores=None):
     """Seconds and peak megabytes of a Python process, its children included."""
     started, peak = time.perf_counter(), 0
     running = psutil.Popen(
@@ -37,6 +37,8 @@ def process(*args, env=None):
         stderr=subprocess.DEVNULL,
         env=env,
     )
+    if cores:
+        running.cpu_affinity(running.cpu_affinity()[:cores])
     family, ticks = [running], itertools.count(1)
     while running.poll() is None:
         with contextlib.suppress(psutil.Error):

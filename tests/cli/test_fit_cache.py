@@ -4,6 +4,7 @@ import os
 
 import pytest
 
+from mfhybrid.calibration.mixtures import quoted_smiles
 from mfhybrid.files.markets import market_file
 from tests.cases import black
 from tests.cli.running import run_json
@@ -55,3 +56,24 @@ def test_a_damaged_entry_or_a_folder_that_cannot_be_made_does_no_harm(
     assert priced(0.2) == first
     monkeypatch.setenv("MFHYBRID_CACHE_DIR", str(entry / "below a file"))
     assert priced(0.2) == first
+
+
+def test_a_cubes_slices_are_kept_once_a_command_has_fitted_them(write, tmp_path, monkeypatch):
+    monkeypatch.setenv("MFHYBRID_CACHE_DIR", str(tmp_path / "cache"))
+    vols = "".join(f"{t},1,{k},0.01\n" for t in (1, 2, 5) for k in (0.03, 0.04, 0.05))
+    smile = 'smile = { model = "quotes", file = "vols.csv" }'
+    files = (
+        write("m.toml", f"[rates.USD]\ncurve = {{ flat = 0.04 }}\n{smile}"),
+        write("vols.csv", f"expiry,tenor,strike,normal_vol\n{vols}"),
+    )
+    for file in files:
+        os.utime(file, (1e9, 1e9))
+
+    def caplet(time):
+        amount = f'max(rate("USD", {time}, 1) - 0.04, 0)'
+        trade = f"currency = 'USD'\n[[flows]]\npay = {time + 1}\namount = '{amount}'"
+        return run_json("price", files[0], write("t.toml", trade))["value"]
+
+    first = caplet(1), caplet(5)
+    monkeypatch.delattr(quoted_smiles, "fit_mixture")
+    assert (caplet(1), caplet(5)) == first

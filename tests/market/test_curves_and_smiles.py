@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import QuantLib as ql
+from scipy.interpolate import PchipInterpolator
 
 import mfhybrid as mf
 from tests.cases import SKEW, black, one_equity, ssvi_vol, value
@@ -71,4 +72,13 @@ def test_cash_dividends_and_quoted_forwards_set_the_forward():
     assert value(2, mf.spot("A", 2), market) == pytest.approx(100 - 3 * np.exp(-0.04), rel=1e-7)
     assert value(2, mf.spot("B", 2), market) == pytest.approx(
         np.sqrt(102 * 110) * np.exp(-0.08), rel=1e-7
+    )
+
+
+def test_a_curve_is_scipys_monotone_cubic_and_then_has_a_flat_forward():
+    times, rates = np.array([0.5, 1, 3, 10]), np.array([0.05, 0.045, 0.03, 0.041])
+    spline, t = PchipInterpolator([0, *times], [0, *times * rates]), np.linspace(0, 14, 57)
+    logs = spline(np.minimum(t, 10)) + spline(10, 1) * np.maximum(t - 10, 0)
+    assert mf.Curve.from_zero_rates(times, rates).discounts(t) == pytest.approx(
+        np.exp(-logs), rel=1e-14
     )

@@ -41,8 +41,7 @@ class Copula(Sampling):
         market gives copula or rank correlations, and "corrected" otherwise.
     correction: how the corrected mean is integrated: "hermite", or the paper's "fft".
     rates: "markov-functional", or the paper's shortcuts "constant-yield" and "lognormal-proxy".
-    rotate: whether to fit the points to a payoff without jumps: turned towards its steepest
-        slopes, and on a lattice.
+    rotate: whether to turn the first Sobol dimensions towards the payoff's steepest slopes.
     """
 
     method: str = "auto"

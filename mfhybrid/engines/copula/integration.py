@@ -17,7 +17,7 @@ from mfhybrid.numerics.kernels.matrices import cholesky
 from mfhybrid.numerics.random.gaussian_chain import Sampler, Variable, linear_sampler
 from mfhybrid.numerics.random.layout import Layout
 from mfhybrid.numerics.random.monte_carlo import DEFAULT_PATHS, Estimate, Sampling, Worker, estimate
-from mfhybrid.numerics.random.rotation import fitted_points
+from mfhybrid.numerics.random.rotation import rotated
 
 MAX_FACTORS = 3
 _MAX_KINKS = {1: 1000, 2: 60, 3: 12}  # beyond these, sampling is the quicker way
@@ -72,13 +72,14 @@ class Integrand:
 def fitted_sampler(
     integrand: Integrand, sampling: Sampling, rotate: bool
 ) -> tuple[Sampler, Layout | None]:
-    """With `rotate`, the points are fitted to a payoff that does not jump."""
-    sampler = integrand.sampler()
-    if sampler.loadings is None or not rotate or integrand.program.compares:
+    """With `rotate`, the normals are turned where that pays: not for jumps, few paths or dimensions."""
+    sampler, paths = integrand.sampler(), int(sampling.paths or DEFAULT_PATHS)
+    if sampler.loadings is None:
         return sampler, None
-    paths = int(sampling.paths or DEFAULT_PATHS)
-    loadings, layout = fitted_points(integrand.program, sampler.loadings, paths)
-    return linear_sampler(loadings), layout
+    if rotate and sampler.dimensions > 3 and paths >= 2**13 and not integrand.program.compares:
+        loadings, second = rotated(integrand.program, sampler.loadings)
+        return linear_sampler(loadings), Layout.best(sampler.dimensions, paths, second)
+    return sampler, Layout.best(sampler.dimensions, paths)
 
 
 def by_sampling(integrand: Integrand, sampling: Sampling, rotate: bool) -> Valuation:
@@ -87,8 +88,8 @@ def by_sampling(integrand: Integrand, sampling: Sampling, rotate: bool) -> Valua
         found = estimate(lambda size: integrand.worker(sampler, size), sampler.dimensions, sampling)
     else:
         found = estimate_linear(integrand.program, sampler.loadings, sampling, layout)
-    if layout and not np.isfinite(found.means).all():  # a lattice reaches further into the tails
-        return by_sampling(integrand, sampling, rotate=False)
+        if not np.isfinite(found.means).all():  # perhaps only as far out as a lattice reaches
+            found = estimate_linear(integrand.program, sampler.loadings, sampling, None)
     return valuation_of(found, sampler, sampling)
 
 

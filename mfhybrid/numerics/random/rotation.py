@@ -6,10 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from mfhybrid.numerics.arrays import Array, Singles
-from mfhybrid.numerics.random.layout import GENERATOR, Layout
 
 _PILOTS, _STEP = 64, 0.5
-_LEAST_PATHS = 2**13  # fewer would not pay for a pilot, nor fill a lattice
 _RIDGE, _ROUNDS = 1e-4, 3  # directions that matter less than the ridge keep their order
 _MATTERS = 0.1  # share of the squared slopes from which the later directions count in full
 
@@ -18,20 +16,6 @@ _MATTERS = 0.1  # share of the squared slopes from which the later directions co
 def _pilots(dimensions: int) -> Array:
     half = np.random.default_rng(0).standard_normal((dimensions, _PILOTS // 2))
     return np.hstack([half, -half])
-
-
-def fitted_points(
-    program: Callable[[Singles], Array], loadings: Array, paths: int
-) -> tuple[Array, Layout | None]:
-    """The loadings and the layout for a continuous payoff. Only a whole lattice is a good one."""
-    dimensions, second = loadings.shape[1], 1.0
-    if paths < _LEAST_PATHS:
-        return loadings, None
-    if dimensions > len(GENERATOR):
-        loadings, second = rotated(program, loadings)
-    elif paths.bit_count() > 1:
-        return loadings, None
-    return loadings, Layout.for_continuous_payoff(dimensions, second)
 
 
 def rotated(program: Callable[[Singles], Array], loadings: Array) -> tuple[Array, float]:

@@ -37,7 +37,7 @@ class Source:
         self.vectors = sobol.directions(0 if antithetic else dimensions)
         self.points = sobol.first_points(len(self.vectors), 256)
         self.keys = sobol.scramblings(seed, SCRAMBLINGS, dimensions)
-        self.layout = layout or Layout.for_any_payoff(0 if antithetic else dimensions)
+        self.layout = layout or Layout.plain(0 if antithetic else dimensions)
 
     def block_size(self, points: int) -> int:
         fits = 2 ** int(

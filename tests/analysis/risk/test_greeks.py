@@ -165,3 +165,16 @@ def test_a_correlation_of_one_and_a_known_trade_have_risk():
     risk = mf.risk(paying(3, 1), one_equity(SKEW))
     assert risk["rate_delta"]["USD"] == pytest.approx(-3e-4 * np.exp(-0.12), rel=1e-6)
     assert risk.theta == pytest.approx(0.04 / 365 * np.exp(-0.12), rel=1e-3)
+
+
+@pytest.mark.parametrize("smile", [mf.Black(0.2), SKEW], ids=["flat", "skew"])
+def test_the_price_that_comes_with_the_adjoint_is_the_plain_price(smile):
+    trade, market = path_dependent(spot=100)["asian"], one_equity(smile)
+    risk, plain = (
+        mf.risk(trade, market, gammas=False, paths=2**13),
+        mf.price(trade, market, paths=2**13),
+    )
+    assert risk.method == "adjoint" and risk.result.notes == plain.notes
+    assert (risk.result.value, risk.result.error) == pytest.approx(
+        (plain.value, plain.error), rel=1e-9
+    )

@@ -1,6 +1,7 @@
 """Each compiled kernel against the scipy or numpy function that it replaces."""
 
 import os
+import pickle
 import subprocess
 import sys
 
@@ -14,11 +15,11 @@ import mfhybrid as mf
 from mfhybrid.numerics.kernels import elementary
 from mfhybrid.numerics.kernels.matrices import cholesky, multiply, padded
 from mfhybrid.numerics.quadrature.hermite import log_smoothed
-from mfhybrid.numerics.quadrature.normal import reweighted_scores
+from mfhybrid.numerics.quadrature.normal import log_mean, reweighted_scores
 from mfhybrid.numerics.quadrature.normal_mixtures import mixture_tails
 from mfhybrid.numerics.random import sobol
 from mfhybrid.numerics.random.gaussian_chain import GaussianChain
-from mfhybrid.numerics.tables.table import SCORES, Table
+from mfhybrid.numerics.tables.table import SCORES, Line, Table
 from tests.benchmarks.workloads import asian, flat_market
 from tests.cases import ROOT
 
@@ -97,6 +98,33 @@ def test_a_table_is_a_cubic_hermite_spline_with_straight_ends():
 def test_monotone_values_give_a_monotone_table():
     table = Table(np.cumsum(np.random.default_rng(1).exponential(size=257) ** 6))
     assert np.diff(table(np.linspace(-9, 9, 50_001))).min() >= -1e-9
+
+
+def test_a_rough_table_is_inverted_at_levels_in_any_order():
+    rng = np.random.default_rng(1)
+    table = Table(np.cumsum(rng.exponential(size=257) ** 4))
+    levels = table(rng.uniform(-9, 9, 5000))
+    assert table(table.inverse(levels)) == pytest.approx(levels, abs=1e-9 * np.ptp(table.values))
+
+
+def test_a_line_is_the_table_of_its_values():
+    line, table, x = Line(0.3, 0.5), Table(0.3 + 0.5 * SCORES), np.linspace(-10, 10, 41)
+    for move in ((0, 0), (2, 0), (2, -1)):
+        assert line.moved(*move)(x) == pytest.approx(table.moved(*move)(x), abs=1e-12)
+    assert pickle.loads(pickle.dumps(line)).inverse(0.8) == pytest.approx(1)
+
+
+def test_the_mean_of_an_exponential_is_lognormal():
+    mean, far = log_mean(Table(1.5 * SCORES + 700))
+    assert mean == pytest.approx(700 + 1.5**2 / 2, abs=1e-10)
+    assert far == pytest.approx(stats.norm.sf(5) + stats.norm.sf(8), rel=1e-6)
+
+
+@pytest.mark.parametrize("spread", [0.01, 0.069, 0.071, 0.5, 0.99])
+def test_smoothing_a_line_adds_half_its_variance(spread):
+    rho = (1 - spread**2) ** 0.5
+    exact = 0.8 * (rho * SCORES + 0.2) + (0.8 * spread) ** 2 / 2
+    assert log_smoothed(Table(0.8 * SCORES), rho, 0.2) == pytest.approx(exact, abs=1e-9)
 
 
 def test_an_exponential_weight_shifts_the_scores():
