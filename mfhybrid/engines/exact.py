@@ -48,7 +48,8 @@ def integrated(
     valuation = Valuation(engine, means, error + floor * size, factors=factors)
     if error > max(30 * tolerance, _DOUBTFUL) * size:
         valuation.warnings.append(
-            "the quadrature did not converge. The payoff may have a pole, and then no mean."
+            "the quadrature did not converge. The payoff may have a pole, and then no mean, or too"
+            " heavy a tail."
         )
     valuation.details = lambda: {"quadrature": {"factors": factors, "points": rule.points}}
     return valuation

@@ -10,10 +10,3 @@ Singles = NDArray[np.float32]
 Integers = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Values = Array | float
-
-
-def steps_to(times: Array) -> Array:
-    """From 0 to the first time, and from each to the next."""
-    steps = times.copy()
-    steps[1:] -= times[:-1]
-    return steps

@@ -196,3 +196,11 @@ def test_a_commodity_reverts_and_gets_no_martingale_correction():
     assert value(2, mf.spot("C", 2) / mf.spot("C", 1), market) == pytest.approx(
         np.exp(early * (1 - np.exp(-0.5))), rel=1e-6
     )
+
+
+def test_quadrature_owns_up_to_a_mean_that_lies_beyond_its_reach():
+    market, power = one_equity(mf.Black(0.5), rate=0.0, q=0.0, spot=1.0), mf.spot("S", 4)
+    near = mf.price(paying(4, power**5), market)
+    assert abs(near.value - np.exp(10)) < near.error < 1e-4 * near.value
+    with pytest.warns(mf.PriceWarning, match="too heavy a tail"):
+        mf.price(paying(4, power**8), market)

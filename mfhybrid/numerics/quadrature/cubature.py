@@ -94,6 +94,13 @@ class Cubature:
             if round_ == _MAX_ROUNDS - 1 or self.points > self.budget:
                 again[:] = False
             sums[-1] += error
+            if (
+                round_ == 0
+            ):  # what lies beyond the edges is taken to be their height, for one deviation
+                heights = values[-2, left == _EDGES[0], 0], values[-2, right == _EDGES[-1], -1]
+                lines = line[left == _EDGES[0]], line[right == _EDGES[-1]]
+                total = np.zeros((len(sums), count))
+                total[-1] = np.bincount(np.concatenate(lines), np.concatenate(heights), count)
             done = ~again
             total = total + np.array([np.bincount(line[done], row[done], count) for row in sums])
             if done.all():
