@@ -48,16 +48,15 @@ JOBS = (_payoffs, _smiles, _sampling, _steps)
 
 
 @functools.cache
-def start_helpers() -> list[subprocess.Popen[bytes]]:
+def start_helpers() -> None:
     """They end with the command. Without them it only takes longer."""
-    count, helpers, quiet = min(cores() - 1, len(JOBS)), [], subprocess.DEVNULL
+    count, quiet = min(cores() - 1, len(JOBS)), subprocess.DEVNULL
     for number in range(count):
         command = [sys.executable, "-P", "-m", __name__, str(number), str(count)]
         with contextlib.suppress(OSError):
-            helpers.append(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
-            atexit.register(helpers[-1].wait)
-            atexit.register(helpers[-1].kill)
-    return helpers
+            helper = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+            atexit.register(helper.wait)
+            atexit.register(helper.kill)
 
 
 if __name__ == "__main__":

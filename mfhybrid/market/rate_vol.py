@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from mfhybrid.market.smiles.hull_white import HullWhite
 from mfhybrid.market.swaps import decay
 from mfhybrid.market.underlyings import Rates
-from mfhybrid.numerics.arrays import Array, Values, steps_to
+from mfhybrid.numerics.arrays import Array, Values
 
 _LEAST_HORIZON = 1e-6  # years, so that there is one knot
 CAPLET_TENOR = 0.25
@@ -42,7 +42,7 @@ def rate_vol(rates: Rates, horizon: float, basis: float = 1.0) -> RateVol:
     prices = smile.atm_caplets(times, discounts, accrual, kappa)
     prices = prices * accrual * discounts[:, 1] / discounts[:, 0]
     targets = (2 * ndtri(0.5 + prices / 2) / decay(kappa, CAPLET_TENOR)) ** 2
-    steps = steps_to(ends)
+    steps = np.ediff1d(ends, to_begin=ends[0])
     leasts = 0.01 * targets / decay(2 * kappa, ends)  # a tenth of the flat vol
     terms = ends, targets, leasts, np.exp(-2 * kappa * steps), decay(2 * kappa, steps)
     variance, values, floored = 0.0, [], []

@@ -18,7 +18,7 @@ from mfhybrid.errors import UnsupportedError
 from mfhybrid.market.rate_factors import RateFactor
 from mfhybrid.market.rate_vol import RateVol
 from mfhybrid.market.swaps import decay
-from mfhybrid.numerics.arrays import Array, steps_to
+from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.kernels.compiling import kernel
 from mfhybrid.numerics.random.gaussian_chain import GaussianChain, Variable
 
@@ -232,7 +232,7 @@ def _targets(
 
 
 def _chain(times: Array, drift: Array, covariances: Array, rates: int) -> GaussianChain:
-    moves = _transitions(drift, steps_to(times), rates)
+    moves = _transitions(drift, np.ediff1d(times, to_begin=times[0]), rates)
     before = np.concatenate([np.zeros((1, *drift.shape)), covariances[:-1]])
     noises = covariances - moves @ before @ moves.transpose(0, 2, 1)
     return GaussianChain(times, moves, noises, covariances)

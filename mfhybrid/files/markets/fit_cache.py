@@ -20,7 +20,7 @@ from mfhybrid.market.market import Market
 from mfhybrid.numerics.kernels.stamps import source_stamp
 
 _MOST_KEPT = 16
-_GROWN = 4096  # bytes, less than any fitted slice adds
+_GROWN = 4096  # bytes; any fitted slice adds more
 _LIBRARIES = ("numpy", "scipy", "holidays")  # those that can move a fit
 _SETTLED = 2.0  # seconds, the coarsest clock of a file system; a younger file may be changing
 

@@ -18,7 +18,10 @@ from mfhybrid.numerics.random.sobol import scrambled_normals
 def estimate_linear(
     program: Program, loadings: Array, sampling: Sampling, layout: Layout | None
 ) -> Estimate:
-    """`estimate` for the outputs of `program`, whose inputs are `loadings` @ normals."""
+    """`estimate` for the outputs of `program`, whose inputs are `loadings` @ normals.
+
+    Without a `layout`, the points are plain Sobol ones.
+    """
     source = Source(loadings.shape[1], int(sampling.seed), layout=layout)
     matrix, (widths, lattice) = padded(loadings), source.layout
 

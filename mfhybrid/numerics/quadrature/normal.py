@@ -8,7 +8,7 @@ from scipy.special import log_ndtr, ndtri
 
 from mfhybrid.numerics.arrays import Array, Values
 from mfhybrid.numerics.kernels.compiling import kernel
-from mfhybrid.numerics.kernels.elementary import exp, log
+from mfhybrid.numerics.kernels.elementary import exp
 from mfhybrid.numerics.tables.table import SCORES, Table
 from mfhybrid.numerics.tables.tails import scores_between, tail_cells
 from mfhybrid.numerics.tolerances import TINY
@@ -54,7 +54,7 @@ def partial_means(function: Callable[[Array], Array], cuts: Array) -> tuple[Arra
 
 def log_mean(logs: Table) -> tuple[float, float]:
     """ln E exp logs(Z) for a table on the score grid, and the share of it from the far tails."""
-    return _log_mean(logs.cells, _BY_NODE)
+    return _integrals(logs.cells, _BY_NODE, -np.inf, -np.inf)[2:]
 
 
 def reweighted_scores(log_weight: Table) -> Array:
@@ -63,12 +63,18 @@ def reweighted_scores(log_weight: Table) -> Array:
     at = cells.item
     for value, slope in ((at(4), -16 * at(1)), (at(-4), 16 * at(-3))):  # outwards
         tails.append(value - 8 * slope + slope**2 / 2 + log_ndtr(slope - 8))
-    return scores_between(tail_cells(), *_tails(cells, _BY_NODE, *tails))
+    return scores_between(tail_cells(), *_integrals(cells, _BY_NODE, tails[0], tails[1])[:2])
 
 
 @kernel
-def _cell_masses(cells: Array, masses: Array, top: float) -> tuple[Array, float]:
-    """The integral of exp(table - top) φ over each cell out to ±12, with `top` raised to fit."""
+def _integrals(
+    cells: Array, masses: Array, left: float, right: float
+) -> tuple[Array, Array, float, float]:
+    """Of exp(table) φ: the shares below and above each node, ln of the whole, and its far share.
+
+    For the first two, `left` and `right` are ln of the integrals beyond the grid.
+    """
+    top = max(left, right)  # which keeps exp in range
     inside, logs = len(cells) // 4 - 2, np.empty(masses.shape)
     for i in range(inside + 1):
         top = max(top, cells[4 * i + 4])
@@ -80,38 +86,18 @@ def _cell_masses(cells: Array, masses: Array, top: float) -> tuple[Array, float]
         for i in range(inside):
             a, b, c, d = cells[4 * i + 4], cells[4 * i + 5], cells[4 * i + 6], cells[4 * i + 7]
             row[_MARGIN + i] = a + t * (b + t * (c + t * d))
-    out = np.zeros(masses.shape[1])
+    found, below, above = np.zeros(masses.shape[1]), np.empty(inside + 1), np.empty(inside + 1)
     for q in range(3):
-        for i in range(len(out)):
-            out[i] += exp(logs[q, i] - top) * masses[q, i]
-    return out, top
-
-
-@kernel
-def _log_mean(cells: Array, masses: Array) -> tuple[float, float]:
-    found, top = _cell_masses(cells, masses, -np.inf)
-    near = far = 0.0
-    for i in range(_FAR):
-        far += found[i] + found[-1 - i]
-    for i in range(_FAR, len(found) - _FAR):
-        near += found[i]
-    return top + log(near + far), far / (near + far)
-
-
-@kernel
-def _tails(cells: Array, masses: Array, left: float, right: float) -> tuple[Array, Array]:
-    """The probabilities below and above each node.
-
-    `left` and `right` are ln of the mass beyond the grid.
-    """
-    found, top = _cell_masses(cells, masses, max(left, right))
-    n = len(cells) // 4 - 1
-    below, above = np.empty(n), np.empty(n)
-    low, high = exp(left - top), exp(right - top)
-    for i in range(n):
-        below[i], above[n - 1 - i] = low, high
-        low, high = low + found[_MARGIN + i], high + found[_MARGIN + n - 2 - i]
-    total = below[0] + above[0]
-    for i in range(n):
-        below[i], above[i] = max(below[i] / total, TINY), max(above[i] / total, TINY)
-    return below, above
+        for i in range(len(found)):
+            found[i] += exp(logs[q, i] - top) * masses[q, i]
+    low, high, whole, far = exp(left - top), exp(right - top), 0.0, 0.0
+    for i in range(inside + 1):
+        below[i], above[inside - i] = low, high
+        low, high = low + found[_MARGIN + i], high + found[_MARGIN + inside - 1 - i]
+    for i in range(len(found) // 2):
+        whole += found[i] + found[-1 - i]
+        far = whole if i < _FAR else far
+    scale = 1 / (below[0] + above[0])
+    for i in range(inside + 1):
+        below[i], above[i] = max(below[i] * scale, TINY), max(above[i] * scale, TINY)
+    return below, above, top + math.log(whole), far / whole

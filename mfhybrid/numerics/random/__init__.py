@@ -1,1 +1,1 @@
-"""Scrambled Sobol normals, the orders in which they are used, and means over them."""
+"""Normals from Sobol points and lattices, the orders in which they are used, and means over them."""

@@ -24,7 +24,6 @@ _LEAST_PATHS = 2**13  # a smaller lattice has too few points where the weights a
 _WIDER = 0.375  # of a normal
 _AMONG_MANY = 0.7  # the logistic law's scale where the other dimensions set the error
 _VARIED = 0.1  # scale and centre, from run to run, lest two jumps always lie whole cells apart
-_FARTHEST = 9.5  # as far as quadrature goes
 
 
 class Layout(NamedTuple):
@@ -71,9 +70,7 @@ def lay_out(
             for p in range(len(weights)):
                 z = centre + width * odds[p]
                 logs[p] -= z * z / 2
-                normals[row, p] = (
-                    -_FARTHEST if z < -_FARTHEST else _FARTHEST if z > _FARTHEST else z
-                )
+                normals[row, p] = z
         else:
             for p in range(len(weights)):
                 z = np.float64(normals[row, p])

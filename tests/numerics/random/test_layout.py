@@ -39,6 +39,11 @@ def test_three_factors_agree_with_quadrature_on_any_number_of_threads():
     assert one.value == two.value and within_errors(one, mf.price(trade, market).value)
 
 
+def test_a_law_whose_mean_lies_far_in_its_tail_keeps_its_forward():
+    wild = one_equity(mf.Black(2.0), rate=0.0, q=0.0)
+    assert within_errors(mf.price(paying(12, mf.spot("S", 12)), wild, "copula-mc"), 100)
+
+
 def test_a_payoff_that_fails_only_far_out_is_still_sampled():
     floor = 100 * np.exp(-0.02 - 0.2 * 7)
     found = mf.price(paying(1, mf.sqrt(SPOT - floor) ** 2), FLAT, "copula-mc", paths=2**16)
