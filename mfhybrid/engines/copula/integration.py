@@ -15,7 +15,7 @@ from mfhybrid.numerics.graph.fused import estimate_linear
 from mfhybrid.numerics.graph.program import Program
 from mfhybrid.numerics.kernels.matrices import cholesky
 from mfhybrid.numerics.random.gaussian_chain import Sampler, Variable, linear_sampler
-from mfhybrid.numerics.random.layout import Layout
+from mfhybrid.numerics.random.layout import GENERATOR, Layout
 from mfhybrid.numerics.random.monte_carlo import DEFAULT_PATHS, Estimate, Sampling, Worker, estimate
 from mfhybrid.numerics.random.rotation import rotated
 
@@ -72,14 +72,19 @@ class Integrand:
 def fitted_sampler(
     integrand: Integrand, sampling: Sampling, rotate: bool
 ) -> tuple[Sampler, Layout | None]:
-    """With `rotate`, the normals are turned where that pays: not for jumps, few paths or dimensions."""
+    """With `rotate`, the normals are turned where that pays: not for jumps, few paths or dimensions.
+
+    Among many dimensions a lattice pays only along one that was so turned.
+    """
     sampler, paths = integrand.sampler(), int(sampling.paths or DEFAULT_PATHS)
     if sampler.loadings is None:
         return sampler, None
-    if rotate and sampler.dimensions > 3 and paths >= 2**13 and not integrand.program.compares:
+    if sampler.dimensions <= len(GENERATOR):
+        return sampler, Layout.best(sampler.dimensions, paths)
+    if rotate and paths >= 2**13 and not integrand.program.compares:
         loadings, second = rotated(integrand.program, sampler.loadings)
         return linear_sampler(loadings), Layout.best(sampler.dimensions, paths, second)
-    return sampler, Layout.best(sampler.dimensions, paths)
+    return sampler, None
 
 
 def by_sampling(integrand: Integrand, sampling: Sampling, rotate: bool) -> Valuation:
@@ -88,7 +93,7 @@ def by_sampling(integrand: Integrand, sampling: Sampling, rotate: bool) -> Valua
         found = estimate(lambda size: integrand.worker(sampler, size), sampler.dimensions, sampling)
     else:
         found = estimate_linear(integrand.program, sampler.loadings, sampling, layout)
-        if not np.isfinite(found.means).all():  # perhaps only as far out as a lattice reaches
+        if layout and not np.isfinite(found.means).all():  # a lattice reaches further out
             found = estimate_linear(integrand.program, sampler.loadings, sampling, None)
     return valuation_of(found, sampler, sampling)
 
