@@ -66,8 +66,6 @@ def as_tenor(value: float | str) -> Tenor:
 
 def as_time(value: object) -> Time:
     """A number of years or a date, from either of those, an ISO date or a tenor."""
-    if type(value) is float and -MAX_YEARS <= value <= MAX_YEARS:
-        return value
     if isinstance(value, dt.datetime):
         return value.date()
     if isinstance(value, dt.date):

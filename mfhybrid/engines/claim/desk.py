@@ -22,7 +22,6 @@ class Desk:
         self.forwards_read: list[str] = []
         self.crosses: list[str] = []
         self.reads_spots = False
-        self.watches = False  # whether an extreme was read
         self.bases: dict[str, float] = {}
         self._routes: dict[str, list[Asset]] = {}
         self.conventions: dict[str, Convention] = {}

@@ -50,7 +50,6 @@ def extreme(desk: Desk, seen: Observation) -> Operand:
         raise InputError("its period must end after it starts.")
     so_far = _so_far(desk, seen, start, end, sign) if start < 0 else None
     levels.level(desk, seen.name, abs(end) or 1.0)
-    desk.watches = True
     return (
         so_far
         if so_far is not None and end < 0

@@ -85,7 +85,7 @@ def _summed(chances: Array, places: Array) -> tuple[Array, Array, Array]:
             left[i + 1], right[n - 2 - i] = low, high
         for i in range(n):  # a monotone cubic within the cell, whose slopes are the densities
             position = 16 * (places[j, i] + 8)
-            k = np.uint64(min(np.int32(position), n - 2))
+            k = np.uint64(min(np.int32(position if position > 0 else 0.0), n - 2))  # 0 for NaN
             t, cell = position - k, cells[k]
             a, b = min(24 * p[k + _ONE], 3 * cell), min(24 * p[k + _ONE + _ONE], 3 * cell)
             part = t * (a + t * (3 * cell - 2 * a - b + t * (a + b - 2 * cell)))
