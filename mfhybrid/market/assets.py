@@ -94,15 +94,15 @@ class Asset:
     def marginals(self, times: list[float]) -> list[Marginal]:
         if len(self._marginals) > _CACHED_DATES:
             self._marginals.clear()
-        found = {time: self._marginals.get(time) for time in times}
-        if new := [time for time, law in found.items() if law is None]:
+        found = {time: law for time in times if (law := self._marginals.get(time))}
+        if new := [time for time in times if time not in found]:
             forwards = self.forwards(np.array(new)).tolist()
             with located(f"{self.kind}.{self.quoted_name}.smile: "):
                 for time, forward in zip(new, forwards, strict=True):
                     quoted = self.smile.marginal(time, 1 / forward if self.inverted else forward)
                     law = quoted.reciprocal() if self.inverted else quoted
                     found[time] = self._marginals[time] = law
-        return list(filter(None, map(found.get, times)))
+        return [found[time] for time in times]
 
     def atm_variances(self, horizon: float) -> tuple[Array, Array]:
         """Times from 0 to `horizon` or later, and the total variance, linear between them."""

@@ -65,8 +65,7 @@ def place(trade: Trade, market: Market, today: Market | None = None) -> Claim:
             not choice.time and choice.fee is not None
         ):  # to exercise now is to take the moved market
             (amounts[choice.fee],) = substitute([due[choice.fee]], partial(read, desk))
-    if desk.watches or real.watches:
-        amounts = with_bridges(amounts, desk, rights.times if rights else [])
+    amounts = with_bridges(amounts, desk, rights.times if rights else [])
     times = [max(pay, 0.0) for pay in pays]
     if spread := funding_spread(trade, market):
         amounts = [a * d for a, d in zip(amounts, spread.discounts(times).tolist(), strict=True)]

@@ -12,18 +12,17 @@ from mfhybrid.engines.copula.model import CopulaModel
 from mfhybrid.engines.copula.rates.calibrated_rates import observed_rates
 from mfhybrid.engines.copula.rates.numeraire import Numeraire
 from mfhybrid.engines.copula.rates.two_factors import TwoFactors
-from mfhybrid.market.marginal import Marginal
+from mfhybrid.market.marginal import Marginal, centred
 from mfhybrid.numerics.quadrature.normal import MASSES, POINTS
 from mfhybrid.numerics.tables.table import Table
 from mfhybrid.numerics.thinning import some_pairs, spread_over
 
 
 def rate_miss(numeraire: Numeraire, rate: Rate) -> float:
-    smile, annuity = numeraire.smile_of(rate), np.log(numeraire.annuity(rate))
-    annuity -= np.log(np.exp(Table(annuity)(POINTS)) @ MASSES)
+    smile, annuity = numeraire.smile_of(rate), centred(np.log(numeraire.annuity(rate)))
     values = np.maximum.accumulate(numeraire.rate(rate))
     model = Marginal(smile.forward, Table(values - smile.forward), log=False)
-    return smile.vol_miss(model, rate.time, Table(annuity))
+    return smile.vol_miss(model, rate.time, annuity)
 
 
 def diagnose(model: CopulaModel) -> dict[str, Any]:

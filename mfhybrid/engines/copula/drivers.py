@@ -218,9 +218,7 @@ def _targets(
             *(t for t, _ in variances),
         ]
     )
-    grid = np.concatenate([times, knots[knots < times[-1]].round(11)])
-    grid.sort()
-    grid = grid[np.append(True, grid[1:] > grid[:-1])]
+    grid = np.union1d(times, knots[knots < times[-1]].round(11))
     middles = (grid[1:] + grid[:-1]) / 2
     targets, floors = np.zeros((len(middles), len(drift))), np.zeros(len(drift))
     for k, vol in enumerate(vols):

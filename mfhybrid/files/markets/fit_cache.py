@@ -32,10 +32,14 @@ def cached_market(path: Path) -> Iterator[tuple[Market, list[Path]]]:
     It is kept at the end, with the slices of its cubes that were fitted on the way.
     """
     folder = os.environ.get("MFHYBRID_CACHE_DIR", platformdirs.user_cache_dir("mfhybrid"))
+    if not folder:
+        fitted = _fitted(path)
+        yield fitted.market, fitted.files
+        return
     code = source_stamp(__name__), sys.version, [version(name) for name in _LIBRARIES]
     name = hashlib.sha256(ascii((code, path, path.absolute())).encode()).hexdigest()
     entry = Path(folder) / f"{name}.market"
-    kept = (folder and _read(entry)) or _fitted(path, bool(folder))
+    kept = _read(entry) or _fitted(path)
     yield kept.market, kept.files
     if kept.digests:
         with contextlib.suppress(OSError, InputError):  # without a cache, the next run fits again
@@ -54,12 +58,12 @@ class _Entry(NamedTuple):
     size: int = -_GROWN
 
 
-def _fitted(path: Path, to_keep: bool) -> _Entry:
+def _fitted(path: Path) -> _Entry:
     from mfhybrid.files.markets.market_file import read_market  # slow to import
 
     started, (market, reading) = time.time(), read_market(path)
     with contextlib.suppress(OSError):
-        if to_keep and reading.quotes:
+        if reading.quotes:
             digests = _digests(reading.files)
             if all(file.stat().st_mtime < started - _SETTLED for file in reading.files):
                 return _Entry(reading.files, digests, market)

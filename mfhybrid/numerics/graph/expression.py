@@ -153,6 +153,7 @@ def apply(op: str, *operands: Operand, data: Any = None) -> Expr:
     for operand in operands:
         if type(operand) is not Expr:
             args = tuple(map(as_expr, operands))
+            break
     first: Expr = args[0]
     last: Expr = args[-1]
     if op == "call":

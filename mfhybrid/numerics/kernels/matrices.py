@@ -66,9 +66,8 @@ def multiply(a: Singles, z: Singles, out: Singles) -> None:
     whole = z.shape[1] // TILE_COLUMNS * TILE_COLUMNS
     strip = np.empty((a.shape[1], TILE_COLUMNS), np.float32)
     for column in range(0, whole, TILE_COLUMNS):
-        for k in range(
-            len(strip)
-        ):  # in place, the rows would all fall into a few sets of the cache
+        # In place, the rows would all fall into a few sets of the cache.
+        for k in range(len(strip)):
             for p in range(TILE_COLUMNS):
                 strip[k, p] = z[k, np.uint64(column + p)]
         for row in range(0, len(a), TILE_ROWS):

@@ -94,9 +94,8 @@ class Cubature:
             if round_ == _MAX_ROUNDS - 1 or self.points > self.budget:
                 again[:] = False
             sums[-1] += error
-            if (
-                round_ == 0
-            ):  # what lies beyond the edges is taken to be their height, for one deviation
+            if round_ == 0:
+                # What lies beyond the edges is taken to be their height, for one deviation.
                 heights = values[-2, left == _EDGES[0], 0], values[-2, right == _EDGES[-1], -1]
                 lines = line[left == _EDGES[0]], line[right == _EDGES[-1]]
                 total = np.zeros((len(sums), count))

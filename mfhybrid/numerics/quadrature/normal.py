@@ -36,7 +36,7 @@ SCORE_MASSES: Array = density(SCORES) / density(SCORES).sum()
 """The rougher rule on the score grid itself: E f(Z) is `f(SCORES) @ SCORE_MASSES`."""
 
 _BY_NODE = np.ascontiguousarray(MASSES.reshape(-1, 3).T)
-_FAR = _MARGIN + 24  # cells beyond ±6.5, which sampling never reaches
+_FAR = _MARGIN + 24  # cells beyond ±6.5, which sampling hardly reaches
 
 
 def partial_means(function: Callable[[Array], Array], cuts: Array) -> tuple[Array, Array]:

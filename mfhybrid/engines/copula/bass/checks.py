@@ -46,17 +46,12 @@ class Repair(NamedTuple):
 
 
 def repair_of(path: BassPath, times: Array) -> Repair | None:
-    wanted, reached = (
-        np.array([table.values[_CHECKED] for table in tables]).reshape(-1, len(SCORES[_CHECKED]))
-        for tables in (
-            [path.smiles[step].table for step in path.moves],
-            [move.step.law for move in path.moves.values()],
-        )
-    )
-    misses = np.abs(reached - wanted).max(axis=1) / (wanted[:, -1] - wanted[:, 0])
-    gaps = {
-        step: gap for step, gap in zip(path.moves, misses.tolist(), strict=True) if gap > _CONVERGED
-    }
+    gaps = {}
+    for step, move in path.moves.items():
+        wanted = path.smiles[step].table.values[_CHECKED]
+        gap = np.abs(move.step.law.values[_CHECKED] - wanted).max() / (wanted[-1] - wanted[0])
+        if gap > _CONVERGED:
+            gaps[step] = gap
     if not gaps:
         return None
     steps = sorted({*spread_over(list(gaps), 12), max(gaps, key=gaps.__getitem__)})

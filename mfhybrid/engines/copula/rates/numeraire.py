@@ -1,6 +1,7 @@
 """Step 3: the Markov-functional numeraire (eq 56-68), built backwards from its maturity."""
 
 import bisect
+import itertools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -130,21 +131,16 @@ class Numeraire:
         """ln(annuity / N) of the swap that pays on the later anchors (eq 63)."""
         anchors, times = self.timeline.anchors, self._times
         later = anchors[bisect.bisect_right(anchors, step) :]
-        logs = math.log(times[later[0]] - times[step]) + self.deflator(later[0]).values
-        if later[0] == self.last:
-            self._coterminal[step] = Table(logs)
-        else:  # the next payment and the rest of the swap, in one expectation
-            rest = self._coterminal.get(later[0]) or self._annuities_from(later)
-            both = Table(logs + np.log1p(np.exp(rest.values - logs)))
-            self._coterminal[step] = Table(log_smoothed(both, self.correlation(step, later[0])))
+        for start, end in reversed(list(itertools.pairwise([step, *later]))):
+            if start not in self._coterminal:
+                logs = math.log(times[end] - times[start]) + self.deflator(end).values
+                if (
+                    end != self.last
+                ):  # the next payment and the rest of the swap, in one expectation
+                    both = Table(np.logaddexp(logs, self._coterminal[end].values))
+                    logs = log_smoothed(both, self.correlation(start, end))
+                self._coterminal[start] = Table(logs)
         return self._coterminal[step]
-
-    def _annuities_from(self, anchors: list[int]) -> Table:
-        """That of the first anchor, after those of the later ones that are still missing."""
-        for anchor in reversed(anchors[:-1]):
-            if anchor not in self._coterminal:
-                self._coterminal_annuity(anchor)
-        return self._coterminal[anchors[0]]
 
     def _calibrate(self, step: int, rate: Rate | None) -> None:
         coterminal = self._coterminal_rate(step)

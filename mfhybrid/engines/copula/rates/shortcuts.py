@@ -4,8 +4,9 @@ import numpy as np
 
 from mfhybrid.engines.claim.observables import Rate
 from mfhybrid.engines.copula.rates.numeraire import CalibratedRate, Numeraire
+from mfhybrid.market.marginal import centred
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.quadrature.normal import MASSES, POINTS, reweighted_scores
+from mfhybrid.numerics.quadrature.normal import reweighted_scores
 from mfhybrid.numerics.tables.table import SCORES, Table
 
 
@@ -24,8 +25,7 @@ class ConstantYield(Numeraire):
         period = found.rate.times[-1] - found.rate.times[-2]
         accrued = found.rate.accruals[-1] * (found.values - found.rate.spread)
         logs = (times[-1] - times[maturity]) / period * np.log(np.maximum(1 + accrued, 0.02))
-        mean = np.exp(Table(logs)(POINTS)) @ MASSES
-        return Table(logs - np.log(mean * self._discounts[-1] / self._discounts[maturity]))
+        return centred(logs).moved(np.log(self._discounts[maturity] / self._discounts[-1]))
 
     def _calibrate(self, step: int, rate: Rate | None) -> None:
         import numpy_financial as npf
