@@ -16,7 +16,7 @@ from mfhybrid.market.assets import Asset
 from mfhybrid.market.marginal import centred
 from mfhybrid.market.market import Market
 from mfhybrid.market.smiles.base import Smile
-from mfhybrid.market.smiles.shifted import with_other_vols
+from mfhybrid.market.smiles.other_vols import with_other_vols
 from mfhybrid.market.smiles.ssvi import SSVI
 from mfhybrid.market.smiles.surface import Surface
 from mfhybrid.market.underlyings import Equity, Forwards
@@ -105,4 +105,5 @@ class _AgedSurface(Surface):
     def slice_at(self, index: int) -> tuple[Table, tuple[str, ...]]:
         time = self.base.times[index - len(self.times)]
         law, scale = self.base.marginal(time, 1.0), (self.times[index] / time) ** 0.5
-        return with_other_vols(law.table, scale) or centred(scale * law.table.values), law.notes
+        [table] = with_other_vols([law.table], scale)
+        return table or centred(scale * law.table.values), law.notes

@@ -191,12 +191,13 @@ class Asset:
             self._marginals.clear()
         found = {time: law for time in times if (law := self._marginals.get(time))}
         if new := [time for time in times if time not in found]:
-            forwards = self.forwards(np.array(new)).tolist()
+            forwards = self.forwards(np.array(new))
             with located(f"{self.kind}.{self.quoted_name}.smile: "):
-                for time, forward in zip(new, forwards, strict=True):
-                    quoted = self.smile.law(time, 1 / forward if self.inverted else forward)
-                    law = quoted.reciprocal() if self.inverted else quoted
-                    found[time] = self._marginals[time] = law
+                quoted = self.smile.laws(
+                    new, (1 / forwards if self.inverted else forwards).tolist()
+                )
+            for time, law in zip(new, quoted, strict=True):
+                found[time] = self._marginals[time] = law.reciprocal() if self.inverted else law
         return [found[time] for time in times]
 
     def atm_variances(self, horizon: float) -> tuple[Array, Array]:

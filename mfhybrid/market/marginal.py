@@ -9,9 +9,9 @@ from mfhybrid.numerics.arrays import Array, Values
 from mfhybrid.numerics.quadrature.normal import (
     MASSES,
     POINTS,
-    log_mean,
     partial_means,
     reweighted_scores,
+    with_unit_means,
 )
 from mfhybrid.numerics.tables.table import SCORES, Table
 from mfhybrid.numerics.tolerances import TINY
@@ -67,6 +67,12 @@ class Marginal:
         deviations = deviations / (self.forward if model.shift else 1.0)
         return float(np.abs(deviations[0] - deviations[1]).max() / time**0.5 * 1e4)
 
+    def about(self, forward: float) -> "Marginal":
+        """The same table about another forward."""
+        if forward == self.forward:
+            return self
+        return Marginal(forward, self.table, self.log, self.shift, self.notes)
+
     def plus(self, cash: float) -> "Marginal":
         """The law of level + `cash`."""
         return replace(self, forward=self.forward + cash, shift=self.shift - cash * self.log)
@@ -79,5 +85,6 @@ class Marginal:
 
 def centred(values: Array, log: bool = True) -> Table:
     """The table of `values`, moved so that the mean level is exactly the forward."""
-    table = Table(values)
-    return table.moved(-(log_mean(table)[0] if log else float(table(POINTS) @ MASSES)))
+    if log:
+        return with_unit_means(values[None])[0]
+    return (table := Table(values)).moved(-float(table(POINTS) @ MASSES))

@@ -18,6 +18,7 @@ from mfhybrid.numerics.tolerances import SAME_TIME
 USUAL_SPREAD, USUAL_RATE_SPREAD = 0.0025, 0.0005  # in Black vol, and in normal vol
 
 
+_AT_ONCE = 64  # dates, whose working arrays then stay in the cache
 _MOST_LAWS = 3000  # of one smile; ten years of days
 _LAWS: "WeakKeyDictionary[Smile, dict[float, Marginal]]" = WeakKeyDictionary()
 
@@ -55,20 +56,32 @@ class Smile:
         """The distribution of an asset, whose mean is `forward`."""
         raise InputError(f'a "{self.model}" smile describes interest rates only.')
 
+    def marginals(self, expiries: Sequence[float], forwards: Sequence[float]) -> list[Marginal]:
+        """`marginal` on many dates. A model that can build them in one array overrides this too."""
+        return list(map(self.marginal, expiries, forwards))
+
     @property
     def follows_forward(self) -> bool:
         """Whether the law of level / forward is the same for any forward."""
         return False
 
     def law(self, expiry: float, forward: float) -> Marginal:
-        """`marginal`, kept for as long as the smile lives, so that a moved market finds it."""
-        if not self.follows_forward:
-            return self.marginal(expiry, forward)
+        return self.laws([expiry], [forward])[0]
+
+    def laws(self, expiries: Sequence[float], forwards: Sequence[float]) -> list[Marginal]:
+        """`marginals`, kept for as long as the smile lives, so that a moved market finds them."""
+        if not self.follows_forward or min(forwards) <= 0:
+            return self._in_parts(expiries, forwards)
         if len(kept := _LAWS.setdefault(self, {})) > _MOST_LAWS:
-            kept.clear()
-        if not (found := kept.get(expiry)) or forward <= 0:
-            return kept.setdefault(expiry, self.marginal(expiry, forward))
-        return Marginal(forward, found.table, notes=found.notes)
+            kept = _LAWS[self] = {}
+        dates = list(zip(expiries, forwards, strict=True))
+        if new := {expiry: forward for expiry, forward in dates if expiry not in kept}:
+            kept.update(zip(new, self._in_parts([*new], [*new.values()]), strict=True))
+        return [kept[expiry].about(forward) for expiry, forward in dates]
+
+    def _in_parts(self, expiries: Sequence[float], forwards: Sequence[float]) -> list[Marginal]:
+        parts = (slice(at, at + _AT_ONCE) for at in range(0, len(expiries), _AT_ONCE))
+        return [law for part in parts for law in self.marginals(expiries[part], forwards[part])]
 
     def rate_marginal(self, swap: Swap, mean_reversion: float) -> Marginal:
         """The distribution of a term or swap rate, in the measure of its annuity."""

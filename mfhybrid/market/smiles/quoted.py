@@ -125,6 +125,16 @@ class QuotedCube(Smile):
             notes.append(f"the smile is extrapolated beyond its last expiry, {last:.4g}.")
         return Marginal(swap.forward, Table(np.asarray(values)), log=False, notes=tuple(notes))
 
+    @cached_property
+    def _atm_prices(self) -> dict[tuple[float, float], float]:
+        return {}
+
+    def atm_price(self, swap: Swap, mean_reversion: float) -> float:
+        """No curve moves it, so each is kept."""
+        if (key := (swap.expiry, swap.tenor)) not in self._atm_prices:
+            self._atm_prices[key] = super().atm_price(swap, mean_reversion)
+        return self._atm_prices[key]
+
     def remarks(self) -> tuple[str, ...]:
         return self.notes
 

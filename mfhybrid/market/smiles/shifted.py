@@ -1,24 +1,22 @@
 """Smiles moved by a shock."""
 
-import functools
+import bisect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr
 
 from mfhybrid.errors import InputError
 from mfhybrid.market.marginal import Marginal, centred
 from mfhybrid.market.smiles.base import QuoteMiss, Smile
 from mfhybrid.market.smiles.flat import Black, Normal
 from mfhybrid.market.smiles.hull_white import G2, HullWhite
+from mfhybrid.market.smiles.other_vols import implied_by, with_other_vols
 from mfhybrid.market.swaps import Swap
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.quadrature.normal import density, score
 from mfhybrid.numerics.tables.table import SCORES, Table
 from mfhybrid.numerics.tolerances import TINY
-
-_BULK, _MOVED = np.abs(SCORES) <= 3, np.abs(SCORES) <= 5.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +27,17 @@ class VolShift:
     amounts: Array
 
     def __call__(self, time: float) -> float:
-        inside = min(max(time, self.times[0]), self.times[-1])
-        return float(np.interp(inside, self.times, self.amounts * self.times) / inside)
+        times, amounts = self._pillars
+        if (at := bisect.bisect_right(times, time)) in (0, len(times)):
+            return amounts[-1 if at else 0]
+        share = (time - times[at - 1]) / (times[at] - times[at - 1])
+        return (
+            (1 - share) * amounts[at - 1] * times[at - 1] + share * amounts[at] * times[at]
+        ) / time
+
+    @cached_property
+    def _pillars(self) -> tuple[list[float], list[float]]:
+        return self.times.tolist(), self.amounts.tolist()
 
 
 def _positive(vol: float) -> float:
@@ -81,26 +88,42 @@ class ShiftedSmile(Smile):
     def smooth(self) -> bool:
         return self.base.smooth
 
-    def _unmoved(self, expiry: float, forward: float) -> tuple[Marginal, float]:
-        """The base law, and ln of how far the forward has moved under it."""
-        before = self.anchor(expiry) if self.anchor else forward
-        return self.base.law(expiry, before), float(np.log(forward / before))
+    def _unmoved(
+        self, expiries: Sequence[float], forwards: Sequence[float]
+    ) -> tuple[list[Marginal], Array]:
+        """The base laws, and ln of how far each forward has moved under its own."""
+        before = list(map(self.anchor, expiries)) if self.anchor else forwards
+        return self.base.laws(expiries, before), np.log(np.divide(forwards, before))
 
     def atm_variance(self, expiry: float, forward: float) -> float:
         deviation = (
             self.base.atm_variance(expiry, forward) ** 0.5 + self.added(expiry) * expiry**0.5
         )
         if self.anchor:
-            law, moved = self._unmoved(expiry, forward)
-            deviation += np.diff(np.interp([0, moved], law.table.values, _deviations(law.table)))[0]
+            [law], [moved] = self._unmoved([expiry], [forward])
+            deviations = implied_by([law.table])[0, 0]
+            deviation += np.diff(np.interp([0, moved], law.table.values, deviations))[0]
         return float(_positive(deviation)) ** 2
 
     def marginal(self, expiry: float, forward: float) -> Marginal:
-        (law, moved), added = self._unmoved(expiry, forward), self.added(expiry) * expiry**0.5
-        if not (moved or added):
-            return replace(law, forward=forward)
-        if table := with_other_vols(law.table, added=added, moved=moved):
-            return Marginal(forward, table, notes=law.notes)
+        return self.marginals([expiry], [forward])[0]
+
+    def marginals(self, expiries: Sequence[float], forwards: Sequence[float]) -> list[Marginal]:
+        laws, moved = self._unmoved(expiries, forwards)
+        added = np.array([self.added(expiry) * expiry**0.5 for expiry in expiries])
+        found = list(map(Marginal.about, laws, forwards))
+        if rows := np.flatnonzero((moved != 0) | (added != 0)).tolist():
+            tables = with_other_vols(
+                [laws[row].table for row in rows], 1.0, added[rows], moved[rows]
+            )
+            for row, table in zip(rows, tables, strict=True):
+                found[row] = self._moved(expiries[row], found[row], table)
+        return found
+
+    def _moved(self, expiry: float, law: Marginal, table: Table | None) -> Marginal:
+        if table:
+            return Marginal(law.forward, table, notes=law.notes)
+        forward = law.forward
         before = self.base.atm_variance(expiry, forward) ** 0.5
         scale = self.atm_variance(expiry, forward) ** 0.5 / before if before else 1.0
         note = (
@@ -108,32 +131,6 @@ class ShiftedSmile(Smile):
             " to the shocked at-the-money vol."
         )
         return Marginal(forward, centred(scale * law.table.values), notes=(*law.notes, note))
-
-
-def with_other_vols(
-    law: Table, scale: float = 1.0, added: float = 0.0, moved: float = 0.0
-) -> Table | None:
-    """The law in which each strike's deviation s is `scale` s + `added`, after the log of the forward
-    has `moved`. None if that has arbitrage."""
-    k, s = law.values, _deviations(law)
-    with np.errstate(all="ignore"):
-        d = k / s + s / 2
-        gaps = np.where(SCORES < 0, ndtr(SCORES) - ndtr(d), ndtr(-d) - ndtr(-SCORES))
-        skew, s = scale * gaps / density(d), scale * s + added
-        d = (k - moved) / s + s / 2
-        z = score(ndtr(d) + density(d) * skew, ndtr(-d) - density(d) * skew)
-        good = _MOVED & np.append(np.diff(z) > 0, False) & (s > 0)
-    if not good[_BULK].all():
-        return None
-    middle = len(z) // 2
-    kept = np.arange(middle - good[middle::-1].argmin() + 1, middle + good[middle:].argmin())
-    z = SCORES + np.interp(SCORES, SCORES[kept], (z - SCORES)[kept])
-    return centred(law(Table(z).inverse(SCORES)) - moved)
-
-
-@functools.lru_cache(maxsize=1024)
-def _deviations(table: Table) -> Array:
-    return Marginal(1.0, table).deviations(np.exp(table.values))
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from mfhybrid.errors import InputError
 from mfhybrid.market import checks
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.smiles.base import Misses, Smile, lognormal_forward
-from mfhybrid.market.smiles.wings import quantiles_of_variance
-from mfhybrid.numerics.arrays import Array
+from mfhybrid.market.smiles.wings import quantiles_of_variance, smooth_quantiles
+from mfhybrid.numerics.arrays import Array, Values
+from mfhybrid.numerics.tables.table import Table
 from mfhybrid.numerics.tolerances import ROUNDING
 
+_NO_VARIANCE = 1e-30  # stands for none, at which φ is infinite
 _SERIES = 1e-5  # below it the series is closer than the quotient
 
 
@@ -77,7 +80,10 @@ class SSVI(Smile):
     def variance(self, expiry: float, k: Array) -> tuple[Array, Array]:
         """w(k) and its slope."""
         theta = self.atm_variance(expiry, 1.0)
-        phi, rho = self.curvature(max(theta, 1e-30)), self.rho
+        return self._variance(theta, self.curvature(max(theta, _NO_VARIANCE)), k)
+
+    def _variance(self, theta: Values, phi: Values, k: Array) -> tuple[Array, Array]:
+        rho = self.rho
         moved = phi * k + rho
         root = np.sqrt(moved * moved + (1 - rho**2 + 1e-16))
         return theta / 2 * (1 - rho**2 + rho * moved + root), theta * phi / 2 * (rho + moved / root)
@@ -87,9 +93,20 @@ class SSVI(Smile):
         return not self.shift
 
     def marginal(self, expiry: float, forward: float) -> Marginal:
+        return self.marginals([expiry], [forward])[0]
+
+    def marginals(self, expiries: Sequence[float], forwards: Sequence[float]) -> list[Marginal]:
+        thetas = [self.atm_variance(expiry, 1.0) for expiry in expiries]
+        phis = [self.curvature(max(theta, _NO_VARIANCE)) for theta in thetas]
+        variance = partial(self._variance, *np.array([thetas, phis])[..., None])
+        return list(map(self._law, expiries, forwards, smooth_quantiles(variance, np.sqrt(thetas))))
+
+    def _law(self, expiry: float, forward: float, smooth: Table | None) -> Marginal:
         lognormal_forward(forward, self.shift, expiry)
+        if smooth:
+            return Marginal(forward, smooth, shift=self.shift)
         name = f"the SSVI smile at time {expiry:.4g}"
-        table, notes = quantiles_of_variance(lambda k: self.variance(expiry, k), name)
+        table, notes = quantiles_of_variance(partial(self.variance, expiry), name)
         return Marginal(forward, table, shift=self.shift, notes=notes)
 
     def remarks(self) -> tuple[str, ...]:

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from mfhybrid.market.marginal import Marginal, centred
+from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.smiles.base import Smile, lognormal_forward
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.quadrature.normal import SCORE_MASSES
+from mfhybrid.numerics.quadrature.normal import SCORE_MASSES, with_unit_means
 from mfhybrid.numerics.tables.table import Table
 from mfhybrid.numerics.tolerances import SAME_TIME, TINY
 
@@ -69,6 +69,15 @@ class Surface(Smile):
         return float(np.interp(expiry, ends, [self._slice(i)[2], self._slice(j)[2]]))
 
     def marginal(self, expiry: float, forward: float) -> Marginal:
+        return self.marginals([expiry], [forward])[0]
+
+    def marginals(self, expiries: Sequence[float], forwards: Sequence[float]) -> list[Marginal]:
+        logs, notes = zip(*map(self._logs, expiries, forwards), strict=True)
+        laws = zip(forwards, with_unit_means(np.array(logs)), notes, strict=True)
+        return [Marginal(forward, table, notes=own) for forward, table, own in laws]
+
+    def _logs(self, expiry: float, forward: float) -> tuple[Array, tuple[str, ...]]:
+        """The map before it is centred, and its notes."""
         lognormal_forward(forward, 0.0, expiry)
         i, j = self._neighbours(expiry)
         (early, early_notes, w0), (late, late_notes, w1) = self._slice(i), self._slice(j)
@@ -78,17 +87,14 @@ class Surface(Smile):
                 notes += (
                     f"the smile is extrapolated beyond its last expiry, {self.times[-1]:.4g}.",
                 )
-            values = early.values * (expiry / self.times[i]) ** 0.5
-            return Marginal(forward, centred(values), notes=notes)
+            return early.values * (expiry / self.times[i]) ** 0.5, notes
         share = (expiry - self.times[i]) / (self.times[j] - self.times[i])
         share *= (w0**0.5 + w1**0.5) / (w0**0.5 + (w0 + share * (w1 - w0)) ** 0.5 + TINY)
         if i not in self._widens:
             self._widens[i] = w1 < w0 or _logs_widen(early.values, late.values)
         if self._widens[i]:
-            values = early.values + share * (late.values - early.values)
-        else:
-            values = np.log((1 - share) * np.exp(early.values) + share * np.exp(late.values))
-        return Marginal(forward, centred(values), notes=notes)
+            return early.values + share * (late.values - early.values), notes
+        return np.log((1 - share) * np.exp(early.values) + share * np.exp(late.values)), notes
 
 
 def _logs_widen(early: Array, late: Array) -> bool:

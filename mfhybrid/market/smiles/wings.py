@@ -13,10 +13,11 @@ from scipy.special import erfcx, ndtr
 from mfhybrid.errors import InputError
 from mfhybrid.market.formulas import black, out_of_the_money
 from mfhybrid.market.marginal import centred
-from mfhybrid.numerics.arrays import Array
+from mfhybrid.numerics.arrays import Array, Integers
 from mfhybrid.numerics.kernels.compiling import kernel
 from mfhybrid.numerics.kernels.elementary import exp
-from mfhybrid.numerics.tables.inversion import invert_samples
+from mfhybrid.numerics.quadrature.normal import with_unit_means
+from mfhybrid.numerics.tables.inversion import invert_samples, places_of
 from mfhybrid.numerics.tables.table import SCORES, Table
 from mfhybrid.numerics.tables.tails import scores_between, tail_cells, tails_beyond
 from mfhybrid.numerics.tolerances import ROUNDING
@@ -30,9 +31,13 @@ _EXACT_SLOPE = 1e-14  # so that a bump of the smile is not lost in it
 _STEEPEST_TAIL = {-1.0: 25.0, 1.0: 5.0}  # by side; a steep right tail would leave the grid
 
 
+def scores_of_variance(k: Array, w: Array, slope: Array) -> Array:
+    """The normal score of P(level < K), from the total variance and its slope. NaN where P < 0."""
+    return _scores(k.ravel(), w.ravel(), slope.ravel(), tail_cells()).reshape(k.shape)
+
+
 @kernel
 def _scores(k: Array, w: Array, slope: Array, tails: Array) -> Array:
-    """The normal score of P(level < K), from the total variance and its slope. NaN where P < 0."""
     d, below, above = np.empty(len(k)), np.empty(len(k)), np.empty(len(k))
     for i in range(len(k)):
         s = np.sqrt(w[i])
@@ -51,8 +56,7 @@ def quantiles_of_variance(
     """The map of a smile given as total variance w(k) and its slope, and notes of any repair."""
 
     def scores(k: Array) -> Array:
-        w, slope = variance(k)
-        return _scores(k, w, slope, tail_cells())
+        return scores_of_variance(k, *variance(k))
 
     def options(k: Array) -> Array:
         return black(1.0, np.exp(k), np.sqrt(variance(k)[0]), out_of_the_money(0.0, k))
@@ -76,15 +80,12 @@ def quantiles_of(
     if not scale > ROUNDING:
         return Table(np.zeros_like(SCORES)), {}
     with np.errstate(all="ignore"):
-        k = scale * _SCAN
-        k = k if k[-1] < _FARTHEST else k[np.abs(k) < _FARTHEST]
-        z, middle = scores(k), len(k) // 2
-        left, right = _smooth_span(z)
-        if left:  # the scan alone gives the map
-            steps = Table(
-                z[middle - left : middle + right + 1], -left * _SCAN_STEP, right * _SCAN_STEP
-            )
-            return centred(scale * np.sinh(steps.inverse(SCORES))), {}
+        z = scores((k := _strikes(np.array([scale])))[0])
+        if table := _from_scans(k, z[None])[0]:
+            return table, {}
+        inside = np.abs(k[0]) < _FARTHEST
+        k, z = k[0, inside], z[inside]
+        middle = len(k) // 2
         left, left_slope = _wing(-k[middle::-1], -z[middle::-1], options, -1.0, name)
         right, right_slope = _wing(k[middle:], z[middle:], options, 1.0, name)
         kept = slice(middle - left, middle + right + 1)
@@ -97,22 +98,46 @@ def quantiles_of(
     return centred(values), {side: float(at) for side, (slope, at) in cuts.items() if slope}
 
 
+def smooth_quantiles(
+    variance: Callable[[Array], tuple[Array, Array]], scales: Array
+) -> list[Table | None]:
+    """The maps of many dates at once, from `variance` of a row of k for each. None for a date that
+    needs `quantiles_of_variance`."""
+    with np.errstate(all="ignore"):
+        return _from_scans(k := _strikes(scales), scores_of_variance(k, *variance(k)))
+
+
+def _strikes(scales: Array) -> Array:
+    return np.minimum(np.maximum(scales[:, None] * _SCAN, -_FARTHEST), _FARTHEST)
+
+
+def _from_scans(k: Array, z: Array) -> list[Table | None]:
+    """The map of each row that the scan alone gives."""
+    spans, middle = np.empty((len(k), 2), np.int64), len(_SCAN) // 2
+    _smooth_spans(k, z, spans)
+    steps = _SCAN_STEP * (places_of(z, spans, SCORES) - middle)
+    tables = with_unit_means(k[:, middle + 1, None] / _SCAN[middle + 1] * np.sinh(steps))
+    return [
+        table if last else None for table, last in zip(tables, spans[:, 1].tolist(), strict=True)
+    ]
+
+
 @kernel
-def _smooth_span(z: Array) -> tuple[int, int]:
-    """The points on each side of the middle that span the score grid. Zeros unless the scores rise
+def _smooth_spans(k: Array, scores: Array, spans: Integers) -> None:
+    """Fill in the first and last point of each row that span the score grid. Zeros unless the scores rise
     all the way, and finely enough."""
-    low = high = middle = len(z) // 2
-    while z[low] > -8.0 and low and -np.inf < z[low - 1] < z[low]:
-        low -= 1
-    while z[high] < 8.0 and high < len(z) - 1 and z[high] < z[high + 1] < np.inf:
-        high += 1
-    worst = -1.0
-    for i in range(low, high - 3):
-        if abs(z[i + 2]) < 6:
-            worst = max(worst, abs(z[i] + z[i + 4] - 4 * (z[i + 1] + z[i + 3]) + 6 * z[i + 2]))
-    if z[low] <= -8.0 and z[high] >= 8.0 and 0 <= worst <= _SMOOTH:
-        return middle - low, high - middle
-    return 0, 0
+    for row in range(len(k)):
+        z, low, high, worst = scores[row], k.shape[1] // 2, k.shape[1] // 2, -1.0
+        while low and z[low] > -8.0 and z[low - 1] < z[low]:
+            low -= 1
+        while high < len(z) - 1 and z[high] < 8.0 and z[high] < z[high + 1]:
+            high += 1
+        for i in range(low, high - 3):
+            if abs(z[i + 2]) < 6:
+                worst = max(worst, abs(z[i] + z[i + 4] - 4 * (z[i + 1] + z[i + 3]) + 6 * z[i + 2]))
+        spanned = (-np.inf < z[low] <= -8.0) & (8.0 <= z[high] < np.inf) & (0 <= worst <= _SMOOTH)
+        spanned &= (k[row, low] > -_FARTHEST) & (ROUNDING < k[row, high] < _FARTHEST)
+        spans[row, 0], spans[row, 1] = low * spanned, high * spanned
 
 
 def _wing(k: Array, z: Array, options: Function, sign: float, name: str) -> tuple[int, float]:

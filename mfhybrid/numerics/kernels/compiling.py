@@ -11,6 +11,7 @@ import numba
 from llvmlite import binding
 from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.runtime import rtsys
 
@@ -18,6 +19,13 @@ from mfhybrid.numerics.kernels.stamps import source_stamp
 
 _CHECKSUM = 4  # bytes
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Library(JITCodeLibrary):
+    """Optimises a module only as a whole. Numba would first do so for each function, to no gain."""
+
+    def _optimize_functions(self, ll_module: Any) -> None:
+        ll_module.data_layout = self._codegen._data_layout
 
 
 class _Compiler(Compiler):
@@ -30,6 +38,8 @@ class _Compiler(Compiler):
     depth = 0
 
     def compile_extra(self, func: Any) -> Any:
+        self.state.library = _Library(self.state.targetctx.codegen(), func.__qualname__)
+        self.state.library.enable_object_caching()
         _Compiler.depth += 1
         binding.set_option("mfhybrid", "-force-vector-interleave=2")
         try:
@@ -109,6 +119,11 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile a scalar function into the kernels that call it, so that their loops vectorise."""
     return cast(Function, numba.njit(forceinline=True, **_HELPER)(function))
+
+
+def spliced(function: Function) -> Function:
+    """Put a long helper's code into the one kernel that calls it, so that it compiles only once."""
+    return cast(Function, numba.njit(inline="always", **_HELPER)(function))
 
 
 def summing(function: Function) -> Function:

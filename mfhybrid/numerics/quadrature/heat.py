@@ -3,7 +3,7 @@
 import numpy as np
 
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.kernels.compiling import inlined, kernel
+from mfhybrid.numerics.kernels.compiling import inlined, kernel, spliced
 from mfhybrid.numerics.kernels.elementary import exp, log
 from mfhybrid.numerics.tables.tails import scores_between, tails_beyond
 from mfhybrid.numerics.tolerances import TINY
@@ -35,7 +35,7 @@ def heat_weights(spacing: float) -> Array:
     return weights
 
 
-@kernel
+@inlined
 def extended(values: Array, half: int) -> Array:
     """`values`, continued in a straight line for `half` nodes at each end."""
     n = len(values)
@@ -51,8 +51,9 @@ def extended(values: Array, half: int) -> Array:
 @kernel
 def smoothed(padded: Array, weights: Array) -> Array:
     """Σ weights[k] padded[i + k], wherever all the weights fit."""
-    out = np.zeros(len(padded) - len(weights) + 1)
-    whole = len(weights) // 4 * 4
+    out, whole = np.empty(len(padded) - len(weights) + 1), len(weights) // 4 * 4
+    for i in range(len(out)):
+        out[i] = 0.0
     for k in range(0, whole, 4):  # four weights for each reading and writing of the sums
         a, b, c, d, part = weights[k], weights[k + 1], weights[k + 2], weights[k + 3], padded[k:]
         for i in range(len(out)):
@@ -76,7 +77,7 @@ def smoothed_logs(logs: Array, weights: Array) -> Array:
     return out
 
 
-@kernel
+@spliced
 def smoothed_scores(scores: Array, weights: Array, tails: Array) -> Array:
     """The normal scores of X + ε on the grid, from those of X. `tails` is `tail_cells()`."""
     z = extended(scores, len(weights) // 2)

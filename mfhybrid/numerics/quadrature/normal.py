@@ -1,7 +1,7 @@
 """The normal distribution, and integrals of tables against it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri
@@ -9,7 +9,7 @@ from scipy.special import log_ndtr, ndtri
 from mfhybrid.numerics.arrays import Array, Values
 from mfhybrid.numerics.kernels.compiling import kernel
 from mfhybrid.numerics.kernels.elementary import exp
-from mfhybrid.numerics.tables.table import SCORES, Table
+from mfhybrid.numerics.tables.table import SCORES, Table, cells_of
 from mfhybrid.numerics.tables.tails import scores_between, tail_cells
 from mfhybrid.numerics.tolerances import TINY
 
@@ -36,6 +36,7 @@ SCORE_MASSES: Array = density(SCORES) / density(SCORES).sum()
 """The rougher rule on the score grid itself: E f(Z) is `f(SCORES) @ SCORE_MASSES`."""
 
 _BY_NODE = np.ascontiguousarray(MASSES.reshape(-1, 3).T)
+_NO_TAILS = np.zeros(0)
 _FAR = _MARGIN + 24  # cells beyond ±6.5, which sampling hardly reaches
 
 
@@ -54,53 +55,71 @@ def partial_means(function: Callable[[Array], Array], cuts: Array) -> tuple[Arra
 
 def log_mean(logs: Table) -> tuple[float, float]:
     """ln E exp logs(Z) for a table on the score grid, and the share of it from the far tails."""
-    return _integrals(logs.cells, _BY_NODE, -np.inf, -np.inf)[2:]
+    mean, far = _integrals(logs.cells[None], _BY_NODE, _NO_TAILS)[0, :, -1].tolist()
+    return mean, far
+
+
+def with_unit_means(logs: Array) -> list[Table]:
+    """A table for each row of `logs`, moved so that E exp table(Z) is 1. They share their arrays."""
+    cells = np.array([cells_of(row) for row in np.ascontiguousarray(logs)])
+    means = _integrals(cells, _BY_NODE, _NO_TAILS)[:, 0, -1:]
+    cells[:, ::4] -= means
+    return list(map(Table.fitted, logs - means, cells))
 
 
 def reweighted_scores(log_weight: Table) -> Array:
     """The normal score that each grid score has under the density ∝ exp(log_weight(z)) φ(z)."""
-    cells, tails = log_weight.cells, []
-    at = cells.item
-    for value, slope in ((at(4), -16 * at(1)), (at(-4), 16 * at(-3))):  # outwards
-        tails.append(value - 8 * slope + slope**2 / 2 + log_ndtr(slope - 8))
-    return scores_between(tail_cells(), *_integrals(cells, _BY_NODE, tails[0], tails[1])[:2])
+    tails = reweighted_tails([log_weight])
+    return scores_between(tail_cells(), tails[0, 0], tails[0, 1])
+
+
+def reweighted_tails(log_weights: Sequence[Table]) -> Array:
+    """For each such density, its mass below and above each grid score."""
+    tails = []
+    for at in (own.cells.item for own in log_weights):
+        for value, slope in ((at(4), -16 * at(1)), (at(-4), 16 * at(-3))):  # outwards
+            tails.append(value - 8 * slope + slope**2 / 2 + log_ndtr(slope - 8))
+    cells = np.array([own.cells for own in log_weights])
+    return _integrals(cells, _BY_NODE, np.array(tails))[:, :, :-1]
 
 
 @kernel
-def _integrals(
-    cells: Array, masses: Array, left: float, right: float
-) -> tuple[Array, Array, float, float]:
-    """Of exp(table) φ: the shares below and above each node, ln of the whole, and its far share.
+def _integrals(tables: Array, masses: Array, tails: Array) -> Array:
+    """Of exp(table) φ for each row of cells: the shares below and above each node. After the first
+    comes ln of the whole, and after the second its far share.
 
-    For the first two, `left` and `right` are ln of the integrals beyond the grid.
+    For the shares, `tails` has ln of each row's integrals to the left and right of the grid, if any.
     """
-    top = max(left, right)  # which keeps exp in range
-    inside, logs = len(cells) // 4 - 2, np.empty(masses.shape)
-    for i in range(inside + 1):
-        top = max(top, cells[4 * i + 4])
-    for q in range(3):
-        t, row = _NODES[q], logs[q]
-        for i in range(_MARGIN):
-            row[i] = cells[4] + (i + t - _MARGIN) * cells[1]
-            row[_MARGIN + inside + i] = cells[-4] + (i + t) * cells[-3]
-        for i in range(inside):
-            a, b, c, d = cells[4 * i + 4], cells[4 * i + 5], cells[4 * i + 6], cells[4 * i + 7]
-            row[_MARGIN + i] = a + t * (b + t * (c + t * d))
-    found, below, above = np.zeros(masses.shape[1]), np.empty(inside + 1), np.empty(inside + 1)
-    for q in range(3):
-        for i in range(len(found)):
-            found[i] += exp(logs[q, i] - top) * masses[q, i]
-    low, high, whole, far = exp(left - top), exp(right - top), 0.0, 0.0
-    for i in range(inside + 1):
-        below[i], above[inside - i] = low, high
-        low, high = low + found[_MARGIN + i], high + found[_MARGIN + inside - 1 - i]
-    for i in range(len(found) // 2):
-        whole += found[i] + found[-1 - i]
-        far = whole if i < _FAR else far
-    scale = 1 / (below[0] + above[0])
-    for i in range(inside + 1):
-        below[i], above[i] = max(below[i] * scale, TINY), max(above[i] * scale, TINY)
-    return below, above, top + math.log(whole), far / whole
+    inside, row = tables.shape[1] // 4 - 2, np.empty(masses.shape[1])
+    out, found = np.empty((len(tables), 2, inside + 2)), np.empty(masses.shape[1])
+    for at in range(len(tables)):
+        cells, below, above = tables[at], out[at, 0], out[at, 1]
+        left, right = (tails[2 * at], tails[2 * at + 1]) if len(tails) else (-np.inf, -np.inf)
+        top = max(left, right)  # which keeps exp in range
+        for i in range(inside + 1):
+            top = max(top, cells[4 * i + 4])
+        for q in range(3):
+            t = _NODES[q]
+            for i in range(_MARGIN):
+                row[i] = cells[4] + (i + t - _MARGIN) * cells[1]
+                row[_MARGIN + inside + i] = cells[-4] + (i + t) * cells[-3]
+            for i in range(inside):
+                a, b, c, d = cells[4 * i + 4], cells[4 * i + 5], cells[4 * i + 6], cells[4 * i + 7]
+                row[_MARGIN + i] = a + t * (b + t * (c + t * d))
+            for i in range(len(found)):
+                found[i] = exp(row[i] - top) * masses[q, i] + (found[i] if q else 0.0)
+        low, high, whole, far = exp(left - top), exp(right - top), 0.0, 0.0
+        for i in range(inside + 1):
+            below[i], above[inside - i] = low, high
+            low, high = low + found[_MARGIN + i], high + found[_MARGIN + inside - 1 - i]
+        for i in range(len(found) // 2):
+            whole += found[i] + found[-1 - i]
+            far = whole if i < _FAR else far
+        scale = 1 / (below[0] + above[0])
+        for i in range(inside + 1):
+            below[i], above[i] = max(below[i] * scale, TINY), max(above[i] * scale, TINY)
+        below[-1], above[-1] = top + math.log(whole), far / whole
+    return out
 
 
 def tail_integral(values: Array) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from mfhybrid.numerics.arrays import Array, Values
 from mfhybrid.numerics.kernels.compiling import inlined, kernel
+from mfhybrid.numerics.kernels.vectors import WIDTH, cubics
 from mfhybrid.numerics.tolerances import ROUNDING, TINY
 
 _NEWTON_SETTLED = 1e-5  # of a cell; the next step would be its square
@@ -21,13 +22,20 @@ class Table:
     Cubic Interpolation". The error is O(h⁴), and monotone values give a monotone function.
     """
 
-    __slots__ = ("cells", "scale", "start", "values")
+    __slots__ = ("__weakref__", "cells", "scale", "start", "values")
 
     def __init__(self, values: Array, start: float = -8.0, stop: float = 8.0) -> None:
         self.values = np.ascontiguousarray(values, dtype=np.float64)
         self.start = float(start)
         self.scale = (len(values) - 1) / float(stop - start)
         self.cells = cells_of(self.values)
+
+    @staticmethod
+    def fitted(values: Array, cells: Array, start: float = -8.0, scale: float = 16.0) -> "Table":
+        """From cells that a kernel has made. `scale` is the nodes in a unit."""
+        table = Table.__new__(Table)
+        table.values, table.cells, table.start, table.scale = values, cells, start, scale
+        return table
 
     @property
     def stop(self) -> float:
@@ -50,9 +58,7 @@ class Table:
 
     def moved(self, up: float = 0.0, right: float = 0.0) -> "Table":
         """The table of x → up + self(x - right), without fitting it again."""
-        table = Table.__new__(Table)
-        table.start, table.scale = self.start + right, self.scale
-        table.values, table.cells = self.values, self.cells
+        table = Table.fitted(self.values, self.cells, self.start + right, self.scale)
         if up:
             table.values, table.cells = self.values + up, self.cells.copy()
             table.cells[::4] += up
@@ -162,10 +168,15 @@ def gradient(values: Array) -> Array:
 
 @kernel
 def values_at(cells: Array, start: float, scale: float, x: Array) -> Array:
-    out = np.empty(len(x))
+    whole = (len(x) + WIDTH - 1) // WIDTH * WIDTH
+    starts, out = np.empty(whole, np.int32), np.empty(whole)
     for i in range(len(x)):
-        out[i] = lookup(cells, np.int64(0), len(cells) // 4, start, scale, x[i])
-    return out
+        starts[i], out[i] = locate(np.int64(0), len(cells) // 4, start, scale, x[i])
+    for i in range(len(x), whole):
+        starts[i], out[i] = 0, 0.0
+    for i in range(0, whole, WIDTH):
+        cubics(cells, starts, out, out, i)
+    return out[: len(x)]
 
 
 @kernel
@@ -175,8 +186,10 @@ def positions_of(cells: Array, start: float, scale: float, levels: Array) -> Arr
     out, moves, terms = np.empty(n), np.empty(n), np.empty((5, n))
     for i in range(n):
         level, at = levels[i], np.uint64(4 * low)
-        # Levels mostly rise, so the cell is mostly the last one or just after it.
-        if low + 4 < count and cells[at] <= level < cells[at + np.uint64(16)]:
+        # Levels mostly rise, so the cell is mostly the next one, or near it.
+        if low + 4 < count and cells[at + np.uint64(4)] <= level < cells[at + np.uint64(8)]:
+            low += 1
+        elif low + 4 < count and cells[at] <= level < cells[at + np.uint64(16)]:
             for ahead in range(1, 4):
                 low += cells[at + np.uint64(4 * ahead)] <= level
         else:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from mfhybrid.numerics.arrays import Array
-from mfhybrid.numerics.kernels.compiling import kernel
+from mfhybrid.numerics.kernels.compiling import inlined, kernel
 from mfhybrid.numerics.kernels.elementary import exp, log
 from mfhybrid.numerics.tables.table import Table, lookup
 
@@ -21,7 +21,7 @@ def tail_cells() -> Array:
     return np.concatenate([Table(values).cells for values in tables])
 
 
-@kernel
+@inlined
 def tails_beyond(cells: Array, scores: Array) -> Array:
     """P(Z > |z|) for each score z."""
     out = np.empty(len(scores))
