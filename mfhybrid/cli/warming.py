@@ -38,10 +38,10 @@ def _sampling() -> None:
 
 
 def _steps() -> None:
-    from mfhybrid.engines.copula.bass.fixed_point import bass_step
+    from mfhybrid.engines.copula.bass.steps import bass_steps, new_grid
     from mfhybrid.numerics.tables.table import Line
 
-    bass_step(Line(-0.02, 0.2), Line(-0.08, 0.4), 1.2, True)
+    bass_steps(Line(-0.02, 0.2), [Line(-0.08, 0.4)], [1.2], [new_grid(1.2, True)], True)
 
 
 JOBS = (_payoffs, _smiles, _sampling, _steps)

@@ -36,6 +36,6 @@ def test_the_helpers_compile_the_very_kernels_that_a_price_loads(tmp_path):
     python("-c", PRICE, NUMBA_CACHE_DIR=str(tmp_path))
     compiled = set(tmp_path.rglob("*.nbc")) - ahead
     assert compiled
-    for name in ("fused._sums_", "fixed_point._solve_", "wings._scores_"):
+    for name in ("fused._sums_", "steps._steps_", "wings._scores_"):
         assert any(path.name.startswith(name) for path in ahead)
         assert not any(path.name.startswith(name) for path in compiled)

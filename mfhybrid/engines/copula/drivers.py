@@ -292,14 +292,11 @@ def _integrate(
     A target is σ² for a rate. For an asset it is Σ'_kk, and σ² is what the drift leaves of it.
     """
     n = len(drift)
-    out, floored_from = np.zeros((len(times), n, n)), np.zeros(n) + np.inf
-    now, trial, pulled, total = (
-        np.zeros((n, n)),
-        np.zeros((n, n)),
-        np.zeros((n, n)),
-        np.zeros((n, n)),
-    )
-    sigma, stored = np.zeros(n), 0
+    out, work = np.zeros((len(times), n, n)), np.zeros((4, n, n))
+    now, trial, pulled, total = work[0], work[1], work[2], work[3]
+    sigma, floored_from, stored = np.empty(n), np.empty(n), 0
+    for k in range(n):
+        sigma[k], floored_from[k] = 0.0, np.inf
     for s in range(len(grid) - 1):
         h, correlation = grid[s + 1] - grid[s], correlations[min(s, len(correlations) - 1)]
         for stage in range(4):

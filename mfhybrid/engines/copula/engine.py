@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from mfhybrid.engines.claim.claim import Claim
+from mfhybrid.engines.copula.assets.maps import RatioMiss
 from mfhybrid.engines.copula.assets.martingale import ratio_miss, ratio_miss_by_fft
 from mfhybrid.engines.copula.diagnostics import diagnose
 from mfhybrid.engines.copula.integration import (
@@ -99,11 +100,18 @@ class Copula(Sampling):
         return self if self._plans else replace(self, _plans=Plans())
 
     def model(self, claim: Claim) -> CopulaModel:
-        miss = _CORRECTIONS[self.correction] if self.dynamics != "plain" else None
-        method = miss, _NUMERAIRES[self.rates], self.dynamics_for(claim) == "martingale"
+        method = self._method(claim)
         if not self._plans:
             return build(claim, *method, None)
         return self._plans.model(claim, method, partial(build, claim, *method))
+
+    def nudged(self, model: CopulaModel, claim: Claim) -> CopulaModel:
+        """The model of `claim`, which is a tiny bump away from that of `model`, on the same grids."""
+        return build(claim, *self._method(claim), model, tiny=True)
+
+    def _method(self, claim: Claim) -> tuple[RatioMiss | None, type[Numeraire], bool]:
+        miss = _CORRECTIONS[self.correction] if self.dynamics != "plain" else None
+        return miss, _NUMERAIRES[self.rates], self.dynamics_for(claim) == "martingale"
 
     def value(self, claim: Claim) -> Valuation:
         if not claim.rights and (quadrature := self.quadrature(model := self.model(claim))):

@@ -41,11 +41,12 @@ def build(
     method: type[Numeraire],
     bass: bool,
     before: CopulaModel | None,
+    tiny: bool = False,
 ) -> CopulaModel:
     """Calibrate the model. `miss` is the form of the martingale correction, or None for none.
 
     With `bass`, equities and FX on several dates move by Bass maps where they can. Whatever has not
-    moved is taken over from the model `before`.
+    moved is taken over from the model `before`. After a `tiny` bump, so are its grids.
     """
     timeline = timeline_of(claim)
     dates = asset_dates(
@@ -58,7 +59,7 @@ def build(
     fit = partial(calibrate_assets, claim, dates.mapped, numeraires.get(claim.currency), miss)
     drivers, assets, reach = correlated_fit(claim, timeline, drivers, fit)
     setting = Setting(claim, drivers, assets, numeraires)
-    paths = bass_paths(setting, dates.stepped, before.paths if before else {})
+    paths = bass_paths(setting, dates.stepped, before.paths if before else {}, tiny)
     assets = with_carried(setting, dates.carried) if dates.carried else assets
     measures = Measures(claim, drivers, assets, numeraires, dates.carried, paths)
     return CopulaModel(claim, timeline, drivers, numeraires, assets, paths, measures, reach)

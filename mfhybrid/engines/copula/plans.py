@@ -20,11 +20,14 @@ class Plans:
     """
 
     _plans: dict[Hashable, Plan] = field(default_factory=dict)
-    _models: dict[Hashable, dict[tuple[Hashable, ...], CopulaModel]] = field(default_factory=dict)
+    _models: dict[Hashable, dict[tuple[object, ...], CopulaModel]] = field(default_factory=dict)
     _observed: int = 0
 
     def model(
-        self, claim: Claim, method: Hashable, build: Callable[[CopulaModel | None], CopulaModel]
+        self,
+        claim: Claim,
+        method: tuple[object, ...],
+        build: Callable[[CopulaModel | None], CopulaModel],
     ) -> CopulaModel:
         """`build` makes one by this `method`, given the model before."""
         shape, key = _shape(claim), (claim.market, method, _calibrated_to(claim))

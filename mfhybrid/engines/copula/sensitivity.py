@@ -27,7 +27,7 @@ class Sensitivity:
             chain_adjoint(model.drivers.chain, tables.variables, sampler),
         )
         self._engine, self._plan, self._tables = engine, plan, tables
-        self._adjoint, self._chain = adjoint, chain
+        self._model, self._adjoint, self._chain = model, adjoint, chain
 
         def adder_for(size: int) -> Adder:
             draw, registers = sampler.for_blocks(size), adjoint.registers()
@@ -52,7 +52,7 @@ class Sensitivity:
 
     def change(self, bumped: Claim) -> Array | None:
         """None if the bump changes the form of the model's payoff, so that it must be priced again."""
-        if (tables := self._plan.tables(model := self._engine.model(bumped))) is None:
+        if (tables := self._plan.tables(model := self._engine.nudged(self._model, bumped))) is None:
             return None
         own = self._adjoint.change(self._plan.instructions.given, self._tables.data, tables.data)
         drawn = self._chain.change(model.drivers.chain, tables.variables)

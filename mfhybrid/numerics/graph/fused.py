@@ -8,8 +8,8 @@ import numpy as np
 from mfhybrid.numerics.arrays import Array, Integers, Singles
 from mfhybrid.numerics.graph.lanes import LANES, run_lanes
 from mfhybrid.numerics.graph.program import Compiled
-from mfhybrid.numerics.kernels.compiling import kernel, summing
-from mfhybrid.numerics.kernels.matrices import multiply, padded
+from mfhybrid.numerics.kernels.compiling import kernel
+from mfhybrid.numerics.kernels.matrices import dot, multiply, padded
 from mfhybrid.numerics.random.layout import Layout, lay_out
 from mfhybrid.numerics.random.monte_carlo import Estimate, Sampling, run_to_tolerance
 from mfhybrid.numerics.random.scramblings import Source
@@ -40,14 +40,6 @@ def estimate_linear(
     )
 
 
-@summing
-def _weighted_sum(values: Array, weights: Array, n: int) -> float:
-    total = 0.0
-    for p in range(n):
-        total += values[p] * weights[p]
-    return total
-
-
 @kernel
 def _sums(
     vectors: Integers, points: Integers, keys: Integers, widths: Singles, lattice: int, start: int,
@@ -70,4 +62,4 @@ def _sums(
             multiply(matrix, normals, inputs)
             run_lanes(code, numbers, cells, r, inputs, out[:0], out, np.int64(0), n)
             for row in range(outputs + 1):
-                sums[s, row] += _weighted_sum(out[row], weights, n)
+                sums[s, row] += dot(out[row, :n], weights)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mfhybrid.numerics.arrays import Array, Singles
-from mfhybrid.numerics.kernels.compiling import kernel
+from mfhybrid.numerics.kernels.compiling import kernel, summing
 from mfhybrid.numerics.kernels.vectors import TILE_COLUMNS, TILE_ROWS, tile
 
 _REDUNDANT = 1e-11  # share of a variance that is only rounding
@@ -77,3 +77,12 @@ def multiply(a: Singles, z: Singles, out: Singles) -> None:
             out[row, column] = 0
             for k in range(a.shape[1]):
                 out[row, column] += a[row, k] * z[k, column]
+
+
+@summing
+def dot(a: Array | Singles, b: Array | Singles) -> float:
+    """Over the length of `a`, and in double precision."""
+    total = 0.0
+    for p in range(len(a)):
+        total += np.float64(a[p]) * b[p]
+    return total

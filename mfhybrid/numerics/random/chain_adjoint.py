@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from mfhybrid.numerics.arrays import Array, Integers, Singles
-from mfhybrid.numerics.kernels.compiling import kernel, summing
-from mfhybrid.numerics.kernels.matrices import cholesky
+from mfhybrid.numerics.kernels.compiling import kernel
+from mfhybrid.numerics.kernels.matrices import cholesky, dot
 from mfhybrid.numerics.random.gaussian_chain import GaussianChain, Sampler, Variable
 
 _REDUNDANT = 1e-9  # share of the variance below which a direction is only rounding
@@ -38,6 +38,7 @@ class _ByPairs:
     def __init__(self, chain: GaussianChain, variables: Sequence[Variable]) -> None:
         self._order = np.argsort([max(variable)[0] for variable in variables], kind="stable")
         self._root, self.size = self._root_of(chain, variables), len(variables) ** 2
+        self._chain, self._variables = chain, variables
         self._inverse = np.linalg.pinv(self._root, rcond=_REDUNDANT**0.5)
 
     def _root_of(self, chain: GaussianChain, variables: Sequence[Variable]) -> Array:
@@ -47,6 +48,8 @@ class _ByPairs:
         sums += (by_variable @ variables[: len(by_variable)].T).ravel()
 
     def change(self, chain: GaussianChain, variables: Sequence[Variable]) -> Array:
+        if variables == self._variables and chain.equals(self._chain):
+            return np.zeros(self.size)
         change = np.empty_like(self._root)
         change[np.ix_(self._order, self._order)] = (
             self._root_of(chain, variables) - self._root
@@ -60,25 +63,19 @@ class _BySteps:
     def __init__(self, chain: GaussianChain, variables: Sequence[Variable]) -> None:
         self._walk = chain.walk(variables)
         self._singles, self._parameters = self._walk.in_singles(), self._walk.parameters
-        self.size = len(self._parameters)
+        self._chain, self._variables, self.size = chain, variables, len(self._parameters)
 
     def add(self, normals: Singles, variables: Singles, by_variable: Singles, sums: Array) -> None:
         _walk_back(*self._singles, normals, by_variable, sums)
 
     def change(self, chain: GaussianChain, variables: Sequence[Variable]) -> Array | None:
+        if variables == self._variables and chain.equals(self._chain):
+            return np.zeros(self.size)
         walk = chain.walk(variables)
         if walk.moves.shape != self._walk.moves.shape:
             return None
         same = np.array_equal(walk.places, self._walk.places)
         return walk.parameters - self._parameters if same else None
-
-
-@summing
-def _dot(a: Singles, b: Singles) -> float:
-    total = 0.0
-    for p in range(len(a)):
-        total += np.float64(a[p]) * b[p]
-    return total
 
 
 @kernel
@@ -100,7 +97,7 @@ def _walk_back(
         bar, earlier = bars[step % 2], bars[1 - step % 2]
         while term >= 0 and places[term, 0] == step:
             k, own, coefficient = places[term, 1], by_variable[places[term, 2]], coefficients[term]
-            sums[2 * each + term] += _dot(own, states[step + 1, k])
+            sums[2 * each + term] += dot(own, states[step + 1, k])
             for p in range(n):
                 bar[k, p] += coefficient * own[p]
             term -= 1
@@ -109,7 +106,7 @@ def _walk_back(
                 earlier[i, p] = 0
             for k in range(count):
                 at, move = (step * count + k) * count + i, moves[step, k, i]
-                sums[at] += _dot(bar[k], states[step, i])
-                sums[each + at] += _dot(bar[k], z[step * count + i])
+                sums[at] += dot(bar[k], states[step, i])
+                sums[each + at] += dot(bar[k], z[step * count + i])
                 for p in range(n):
                     earlier[i, p] += move * bar[k, p]

@@ -47,6 +47,10 @@ class GaussianChain:
             covariance = out[j] = move @ covariance @ move.T + self.noises[j]
         return out
 
+    def equals(self, other: "GaussianChain") -> bool:
+        same = np.array_equal(self.transitions, other.transitions)
+        return same and np.array_equal(self.noises, other.noises)
+
     def covariance(self, variables: Sequence[Variable]) -> Array:
         terms, weights = _terms(variables)
         return np.asarray(weights @ self._between(terms) @ weights.T)

@@ -9,6 +9,8 @@ import numpy as np
 
 from mfhybrid.errors import InputError
 from mfhybrid.numerics.arrays import Array, Singles
+from mfhybrid.numerics.kernels.compiling import kernel
+from mfhybrid.numerics.kernels.matrices import dot
 from mfhybrid.numerics.random.layout import Layout
 from mfhybrid.numerics.random.scramblings import (
     LEAST_BLOCK,
@@ -22,6 +24,7 @@ DEFAULT_PATHS = 2**16
 MAX_PATHS = 2**32
 _MOST_GATHERED, _FEWEST_GROUPS = 2**23, 8  # figures in all groups; and fewer give no error
 MAX_PATHS_FOR_TOLERANCE = 2**24
+_STRETCH = 1024
 
 Worker = Callable[[Singles], Array]
 """From a block of normals (a row for each dimension) to a row of values for each output."""
@@ -131,8 +134,20 @@ class Gathered:
 
     def along(self, direction: Array) -> Array:
         """Each group's mean of the figures' product with `direction`."""
-        found = [row.astype(float) @ direction for row in self.sums]
+        found = np.zeros(len(self.sums))
+        _add_products(self.sums, direction, found)
         return _normalised(np.column_stack([found, self.weights]))[:, 0]
+
+
+@kernel
+def _add_products(sums: Singles, direction: Array, out: Array) -> None:
+    """A bump leaves most tables alone, so a stretch of zeros is not read."""
+    for first in range(0, len(direction), _STRETCH):
+        part, moves = direction[first : first + _STRETCH], False
+        for i in range(len(part)):
+            moves |= part[i] != 0
+        for row in range(len(sums) if moves else 0):
+            out[row] += dot(sums[row, first : first + _STRETCH], part)
 
 
 def gather(

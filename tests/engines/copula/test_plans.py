@@ -7,7 +7,7 @@ import pytest
 
 import mfhybrid as mf
 from mfhybrid.engines.claim.placing import place
-from mfhybrid.engines.copula.bass.fixed_point import bass_step
+from mfhybrid.engines.copula.bass.steps import bass_steps, new_grid
 from mfhybrid.engines.copula.plan import Plan
 from mfhybrid.engines.exercise import regression
 from mfhybrid.market import moves
@@ -67,12 +67,14 @@ def test_a_step_over_a_skewed_noise_is_a_martingale_with_the_late_law():
         chances = 0.8 * density((x - 0.25) / 0.8) / 0.8 + 0.2 * density((x + 1) / 1.1) / 1.1
         return chances / chances.sum()
 
-    step = bass_step(Line(-0.02, 0.2), Line(-0.045, 0.3), 1.35, False, skewed)
+    [step] = bass_steps(
+        Line(-0.02, 0.2), [Line(-0.045, 0.3)], [1.35], [new_grid(1.35, False)], False, skewed
+    )
     spacing = 1 / step.late.scale
     chances, z = skewed(spacing), SCORES[32:-32]
     noises = spacing * (np.arange(len(chances)) - len(chances) // 2)
     early = np.exp(-0.02 + 0.2 * z)
-    late = np.exp(step.late(step.start()(np.log(early))[:, None] + noises))
+    late = np.exp(step.late(step.inverse(np.log(early))[:, None] + noises))
     assert (late @ chances)[48:-48] == pytest.approx(early[48:-48], rel=1e-5)
     for strike in (0.7, 1.0, 1.4):
         call = density(z) @ np.maximum(late - strike, 0) @ chances / 16

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mfhybrid.engines.copula.bass.fixed_point import MOST_INVERSE_CELLS
 from mfhybrid.engines.copula.bass.moves import BassPath, Move
-from mfhybrid.engines.copula.bass.paths import MIDDLE
+from mfhybrid.engines.copula.bass.paths import MIDDLE, gaps_of
+from mfhybrid.engines.copula.bass.steps import MOST_INVERSE_CELLS
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.quadrature.normal import MASSES, POINTS, density, partial_means
@@ -52,13 +52,9 @@ class Repair(NamedTuple):
 
 
 def repair_of(path: BassPath, times: Array) -> Repair | None:
-    gaps = {}
-    for step, move in path.moves.items():
-        wanted = path.smiles[step].table.values[_CHECKED]
-        gap = np.abs(move.step.law.values[_CHECKED] - wanted).max() / (wanted[-1] - wanted[0])
-        if gap > _CONVERGED:
-            gaps[step] = gap
-    if not gaps:
+    moves = path.moves.values()
+    found = gaps_of([move.step for move in moves], [move.link for move in moves], _CHECKED).tolist()
+    if not (gaps := {s: gap for s, gap in zip(path.moves, found, strict=True) if gap > _CONVERGED}):
         return None
     steps = sorted({*spread_over(list(gaps), 12), max(gaps, key=gaps.__getitem__)})
     miss = max(_vol_miss(path, step, float(times[step])) for step in steps)
@@ -76,7 +72,7 @@ def _drift(move: Move) -> float:
         return move.variance.drift
     z, masses = SCORES[48:209:2], MASSES[::6] / MASSES[::6].sum()
     before = move.before(z)[:, None]
-    ratios = np.exp(move.step.late(move.inverse(before) + POINTS[::6]) - before) @ masses
+    ratios = np.exp(move.step.late(move.step.inverse(before) + POINTS[::6]) - before) @ masses
     return float(np.log(np.average(ratios, weights=density(z))))
 
 
@@ -87,7 +83,7 @@ def drift_of(path: BassPath) -> float:
         for move in path.moves.values()
         if move.variance
         or move.step.late.values[0] < -15
-        or len(move.inverse.values) > MOST_INVERSE_CELLS
+        or len(move.step.inverse.values) > MOST_INVERSE_CELLS
     ]
     return abs(sum(map(_drift, spread_over(wide, 16)))) * max(len(wide) / 16, 1)
 
@@ -101,7 +97,7 @@ def diagnose_path(path: BassPath, times: Array) -> dict[str, Any]:
             "time": float(times[step]),
             "forward_miss": float(np.exp(law(POINTS)) @ MASSES - 1),
             "vol_miss_bp": _vol_miss(path, step, float(times[step])),
-            "rounds": move.step.rounds if move else 0,
+            "rounds": move.step.grid.rounds if move else 0,
         })  # fmt: skip
     drifts = np.cumsum([_drift(path.moves[step]) if step in path.moves else 0.0 for step in steps])
     ratios = [

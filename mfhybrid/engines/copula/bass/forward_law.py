@@ -39,24 +39,24 @@ class Leg(NamedTuple):
 
 def forward_law(
     levels: Table,
-    shifts: Array,
-    chances: Array,
-    interest: Array,
+    moments: Array,
+    weights: Array,
     places_of: Callable[[Array], Array],
 ) -> tuple[Table, Array, Array, Array]:
-    """Each row is a state of the rates, with its `chances` and `shifts` by the asset's score.
+    """By the asset's score: the first two `moments` of its growth, and a row of discounted `weights`
+    for each state of the rates.
 
     `places_of(x)` are the scores at which each row's forward is x. Gives the forward's quantile map,
     the scores of some nodes, each row's mass there, and its places.
     """
-    mean, square = (np.einsum("ji,ji->i", x, chances) for x in (shifts, shifts * shifts))
+    mean, square = moments
     centre = levels.values + mean
     own, added = centre * SCORES @ SCORE_MASSES, (square - mean**2) @ SCORE_MASSES
     # Nodes near the new quantiles, as if both parts were normal.
     scale = np.sqrt(own**2 + max(added, 0.0)) / (levels.values * SCORES @ SCORE_MASSES)
     nodes = Table(scale * levels.values + (centre - scale * levels.values) @ SCORE_MASSES)
-    places = places_of(nodes.values).clip(-8.0, 8.0)
-    below, above, masses = _summed(chances * np.exp(-interest), places)
+    places = places_of(nodes.values)
+    below, above, masses = _summed(weights, places)
     total = below + above
     scores = np.maximum.accumulate(
         score(np.maximum(below / total, _LEAST_TAIL), np.maximum(above / total, _LEAST_TAIL))
@@ -84,8 +84,8 @@ def _summed(chances: Array, places: Array) -> tuple[Array, Array, Array]:
             low, high = low + cells[i], high + cells[n - 2 - i]
             left[i + 1], right[n - 2 - i] = low, high
         for i in range(n):  # a monotone cubic within the cell, whose slopes are the densities
-            position = 16 * (places[j, i] + 8)
-            k = np.uint64(min(np.int32(position if position > 0 else 0.0), n - 2))  # 0 for NaN
+            position = min(16 * (places[j, i] + 8) if places[j, i] > -8 else 0.0, n - 1.0)
+            k = np.uint64(min(np.int32(position), n - 2))
             t, cell = position - k, cells[k]
             a, b = min(24 * p[k + _ONE], 3 * cell), min(24 * p[k + _ONE + _ONE], 3 * cell)
             part = t * (a + t * (3 * cell - 2 * a - b + t * (a + b - 2 * cell)))

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mfhybrid.engines.copula.assets.convexity import natural_density
-from mfhybrid.engines.copula.bass.fixed_point import BassStep
 from mfhybrid.engines.copula.bass.forward_law import Leg, forward_law
 from mfhybrid.engines.copula.bass.rate_steps import RateStep
+from mfhybrid.engines.copula.bass.steps import BassStep
 from mfhybrid.numerics.arrays import Array, unmoved
 from mfhybrid.numerics.kernels.compiling import kernel
 from mfhybrid.numerics.quadrature.heat import heat_weights, smoothed
@@ -22,6 +22,9 @@ from mfhybrid.numerics.tolerances import ROUNDING
 
 _LEAST_OWN = 1e-6  # variance of the noise apart from the rate's, so that it has weights
 _LEAST_MOVE = 1e-7  # a chance that would move no vanilla by a hundredth of a vol bp
+# The chances are smooth in the asset's score, so they take few of a step's nodes, down to a spacing
+# of this share of the asset's own noise. It is no round number, so that no bump crosses it.
+_FEW, _MANY, _WIDEST = 118, 300, 0.7123
 _FINE: Array = np.linspace(-5.5, 5.5, 89)
 _COARSE = _FINE[::2].copy()
 
@@ -54,10 +57,15 @@ class JointLaw:
 
     def carried(self, legs: list[Leg]) -> "JointLaw":
         """The law of the forward ln(S/F) + growth(rate score), in the measure of its own date."""
-        shifts = legs[0].rate.growth[0][0](self.rates)[:, None]
+        shifts = legs[0].rate.growth[0][0](self.rates)
         chances = _regridded(self.chances, self.scores, SCORES)
+        moments = np.array([shifts, shifts * shifts]) @ chances
+        chances *= np.exp(-shifts)[:, None]
         levels, scores, masses, _ = forward_law(
-            self.levels, shifts, chances, shifts, lambda nodes: self.levels.inverse(nodes - shifts)
+            self.levels,
+            moments,
+            chances,
+            lambda nodes: self.levels.inverse(nodes - shifts[:, None]),
         )
         return JointLaw(self.rates, levels, scores, masses)
 
@@ -67,14 +75,12 @@ class JointLaw:
         moves = _rate_moves(legs[0].rate, len(self.rates) == len(_COARSE))
         rho = min(max(link / fresh**0.5, -1.0), 1.0)
         spacing, z = 1 / step.late.scale, step.early_scores.clip(-20.0, 20.0)
-        masses = _regridded(self.chances, self.scores, z) * (density(z) * gradient(z))
-        scores = step.late_scores.values
-        if (stride := len(z) // 300) > 1:  # the grid is finer than the noise needs
-            count = len(z) // stride * stride
-            masses = masses[:, :count].reshape(len(masses), -1, stride).sum(axis=2)
-            scores, spacing = scores[:count].reshape(-1, stride).mean(axis=1), spacing * stride
+        own = max(1 - rho**2, _LEAST_OWN) ** 0.5
+        stride = max(min(int(_WIDEST * own / spacing), len(z) // _FEW), len(z) // _MANY, 1)
+        some, spacing = slice(stride // 2, None, stride), spacing * stride
+        masses = _regridded(self.chances, self.scores, z[some]) * (density(z) * gradient(z))[some]
         shifts = rho / fresh**0.5 / spacing * (self.rates - (moves @ self.rates)[:, None])
-        rest = heat_weights(spacing / max(1 - rho**2, _LEAST_OWN) ** 0.5)
+        scores, rest = step.late_scores.values[some], heat_weights(spacing / own)
         return JointLaw(self.rates, step.law, scores, _moved(masses, moves, shifts, rest))
 
 

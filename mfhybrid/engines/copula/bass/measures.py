@@ -22,7 +22,7 @@ from mfhybrid.market.marginal import Marginal
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.graph.expression import Expr, Operand, apply, as_expr, leaf
 from mfhybrid.numerics.random.gaussian_chain import Variable
-from mfhybrid.numerics.tables.table import Table
+from mfhybrid.numerics.tables.table import Line, Table
 from mfhybrid.trades import functions
 
 _NEGLIGIBLE = 1e-5  # relative change of a noise's deviation; a twentieth of a vol bp
@@ -30,7 +30,9 @@ _FLAT = 2e-8  # range of a table that moves a price by less than the tables' own
 
 
 class OnPath(NamedTuple):
-    """On one date: ξ, the `argument` ξ + ε of the map, ln(level + its shift) and the level.
+    """On one date: ξ, the `argument` ξ + ε of the map, its value and the level.
+
+    That value, `log`, is ln of the level over its forward, both with their shift.
 
     With stochastic vol, the `root` of the variance there, and that `before` the step.
     """
@@ -73,11 +75,11 @@ class Measures(Setting):
             for table, direction in leg.rate.growth:
                 part = at(table, self.along(leg.currency, link.early, direction))
                 growth = growth + part if leg.sign > 0 else growth - part
-        forward = before.log + growth
-        if (shift := smiles[link.early].shift) and isinstance(growth, Expr):
-            forward = apply("log", before.level * apply("exp", growth) + shift)
-        centre = _centre(smiles[link.early])
-        start = apply("lookup", forward, data=move.inverse.moved(right=centre))
+        forward = before.log + growth if link.legs else before.log
+        if (early := smiles[link.early]).shift and isinstance(growth, Expr):
+            grown = before.level * apply("exp", growth) + early.shift
+            forward = apply("log", grown / (early.forward + early.shift))
+        start = apply("lookup", forward, data=move.step.inverse)
         noise = self.noise(
             self.claim.assets[name].currency, *self._noise_of(name, link), link.early, link.late
         )
@@ -86,7 +88,7 @@ class Measures(Setting):
         root = before.root if own.step.start else own.step.model.v0**0.5
         share, gain = root * root / (root * root + own.scale), as_expr(0.0)
         for table in reversed(own.terms):
-            gain = share * (gain + apply("lookup", forward, data=table.moved(right=centre)))
+            gain = share * (gain + apply("lookup", forward, data=table))
         apart = leaf(self.drivers.innovation(variance_of(name), link.early, link.late).variable)
         noise, after = _with_variance(own.step, root, noise, apart)
         found = _at_argument(
@@ -96,7 +98,7 @@ class Measures(Setting):
 
     def _noise_of(self, name: str, link: Link) -> Mixed:
         def log_of(own: str) -> Expr:
-            return self.on_path(own, link.early).log - _centre(self.paths[own].smiles[link.early])
+            return self.on_path(own, link.early).log
 
         if not self.claim.local or name not in mixed_assets(self):
             return Mixed(leaf(link.noise.variable), link.noise.covariances.tolist())
@@ -208,12 +210,12 @@ class Measures(Setting):
 
 
 def _at_argument(start: Expr, argument: Expr, table: Table, smile: Marginal) -> OnPath:
-    log = apply("lookup", argument, data=table.moved(_centre(smile)))
-    return OnPath(start, argument, log, apply("exp", log) - smile.shift)
-
-
-def _centre(smile: Marginal) -> float:
-    return math.log(smile.forward + smile.shift)
+    """The forward enters by a line, so a bump of it alone leaves every table as it is."""
+    log = apply("lookup", argument, data=table)
+    level = apply(
+        "exp", apply("lookup", log, data=Line(math.log(smile.forward + smile.shift), 1.0))
+    )
+    return OnPath(start, argument, log, level - smile.shift if smile.shift else level)
 
 
 def _with_variance(

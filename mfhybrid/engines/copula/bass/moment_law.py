@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mfhybrid.engines.copula.bass.fixed_point import BassStep
 from mfhybrid.engines.copula.bass.forward_law import Leg, forward_law
 from mfhybrid.engines.copula.bass.rate_steps import derivatives, widening
 from mfhybrid.engines.copula.bass.setting import Setting
+from mfhybrid.engines.copula.bass.steps import BassStep
 from mfhybrid.market.assets import Asset
 from mfhybrid.market.marginal import Marginal
 from mfhybrid.numerics.arrays import Array
@@ -129,9 +129,8 @@ class MomentLaw:
         forwards = np.maximum.accumulate(self.levels.values + growth, axis=1) + ROUNDING * SCORES
         levels, scores, masses, places = forward_law(
             self.levels,
-            growth,
-            chances,
-            interest,
+            np.sum([growth * chances, growth**2 * chances], axis=1),
+            chances * np.exp(-interest),
             lambda x: np.array([Table(row).inverse(x) for row in forwards]),
         )
         masses = np.maximum(masses, 0) + TINY**0.5
@@ -235,7 +234,7 @@ def _spline() -> Array:
 
 def _at_places(values: Array, places: Array) -> Array:
     """Each row of the last two axes, at its own scores."""
-    cells = np.minimum((at := 16 * (places + 8)).astype(int), len(SCORES) - 2)
+    cells = np.minimum((at := 16 * (places.clip(-8.0, 8.0) + 8)).astype(int), len(SCORES) - 2)
     left, right = (np.take_along_axis(values, (cells + k)[None], 2) for k in (0, 1))
     return left + (at - cells) * (right - left)
 

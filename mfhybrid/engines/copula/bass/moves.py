@@ -1,19 +1,18 @@
 """An asset's Bass steps: what each starts from, and what it found."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
-from mfhybrid.engines.copula.bass.fixed_point import BassStep
 from mfhybrid.engines.copula.bass.forward_law import Leg
 from mfhybrid.engines.copula.bass.joint_law import JointLaw
 from mfhybrid.engines.copula.bass.moment_law import MomentLaw
 from mfhybrid.engines.copula.bass.rate_steps import derivatives
+from mfhybrid.engines.copula.bass.steps import BassStep
 from mfhybrid.engines.copula.bass.variance_steps import VarianceStep
 from mfhybrid.engines.copula.drivers import Innovation
 from mfhybrid.market.marginal import Marginal
-from mfhybrid.numerics.arrays import unmoved
+from mfhybrid.numerics.arrays import ROUNDED, unmoved
 from mfhybrid.numerics.tables.table import Table
 
 Joint = JointLaw | MomentLaw | None
@@ -40,7 +39,7 @@ class Link:
             (self.early, self.late) == (other.early, other.late)
             and [leg.rate for leg in self.legs] == [leg.rate for leg in other.legs]
             and unmoved(self.smile.values, other.smile.values)
-            and unmoved(np.array(self.deviation), np.array(other.deviation))
+            and math.isclose(self.deviation, other.deviation, rel_tol=ROUNDED)
             and all(
                 unmoved(ours.noises, theirs.noises) and unmoved(ours.links, theirs.links)
                 for ours, theirs in zip(self.legs, other.legs, strict=True)
@@ -61,13 +60,16 @@ class VarianceMove:
 
 @dataclass(frozen=True, eq=False)
 class Move:
-    """One step's tables: its maps, the `inverse` of its g, and the law of the forward `before` it."""
+    """One step's tables: its maps, and the law of the forward `before` it."""
 
     link: Link
     step: BassStep
-    inverse: Table
     before: Table
     variance: VarianceMove | None = None
+
+    def over(self, link: Link) -> "Move":
+        """The same tables, for a like link."""
+        return Move(link, self.step, self.before, self.variance)
 
     @cached_property
     def bending(self) -> tuple[Table, Table]:

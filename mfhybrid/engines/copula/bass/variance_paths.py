@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from mfhybrid.engines.claim.claim import Claim
-from mfhybrid.engines.copula.bass.fixed_point import BassStep
 from mfhybrid.engines.copula.bass.moves import BassPath, Link, Move, VarianceMove
 from mfhybrid.engines.copula.bass.setting import Setting
+from mfhybrid.engines.copula.bass.steps import BassStep
 from mfhybrid.engines.copula.bass.variance_law import VarianceLaw
 from mfhybrid.engines.copula.bass.variance_point import variance_step
 from mfhybrid.engines.copula.bass.variance_steps import VarianceStep
@@ -32,7 +32,7 @@ def with_variance(
     asset: Asset,
     model: Heston,
     before: BassPath | None,
-    check: Callable[[BassStep, Link], None],
+    check: Callable[[list[BassStep], list[Link]], None],
 ) -> BassPath:
     """Its first date is so near that the variance starts there. Equal inputs keep the old moves."""
     times, moves = setting.drivers.chain.times.tolist(), dict[int, Move]()
@@ -42,7 +42,7 @@ def with_variance(
         and all(_holds(before.moves[k.late], k, model) for k in links)
     ):
         return replace(
-            path, moves={link.late: replace(before.moves[link.late], link=link) for link in links}
+            path, moves={link.late: before.moves[link.late].over(link) for link in links}
         )
     law: VarianceLaw | None = None
     last = path.smiles[path.steps[0]].table
@@ -58,9 +58,9 @@ def with_variance(
         found = variance_step(
             law, last, link.smile, step, link.legs, _links(setting, asset, link, rows, law)
         )
-        check(found.step, link)
-        extra = VarianceMove(step, found.inverses[1:], found.scale, found.drift)
-        moves[link.late] = Move(link, found.step, found.inverses[0], last, extra)
+        check([found.step], [link])
+        extra = VarianceMove(step, found.inverses, found.scale, found.drift)
+        moves[link.late] = Move(link, found.step, last, extra)
         law, last = found.after, found.step.law
     return replace(path, moves=moves)
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from mfhybrid.engines.copula.bass.fixed_point import BassStep
 from mfhybrid.engines.copula.bass.forward_law import Leg
+from mfhybrid.engines.copula.bass.steps import BassStep, Grid
 from mfhybrid.engines.copula.bass.variance_inverse import inverses_of
 from mfhybrid.engines.copula.bass.variance_law import VarianceLaw, centred, masses_between
 from mfhybrid.engines.copula.bass.variance_noise import Noise, product
@@ -40,7 +40,7 @@ _LEAST_SLOPE = 0.08  # of f, over its mean slope: a floor on the leverage
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """`inverses` give ξ by the forward, as a polynomial in v / (v + `scale`), the constant first."""
+    """ξ is a polynomial in v / (v + `scale`), whose terms are the step's inverse and `inverses`."""
 
     step: BassStep
     inverses: list[Table]
@@ -119,9 +119,10 @@ def variance_step(
         found.g, found.masses, grid, own, roots**2 / (roots**2 + scale), before, step.length
     )
     early = Table(mean(own.grid), own.start, own.stop)
+    laid = Grid(1 / own.scale, rounds=found.rounds)
     return Solved(
-        BassStep(own, early, found.scores, scores, reached, found.rounds, 0),
-        inverses,
+        BassStep(own, early, inverses[0], found.scores, scores, reached, laid),
+        inverses[1:],
         scale,
         before,
         after,
