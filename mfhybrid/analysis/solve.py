@@ -1,10 +1,12 @@
 """The term of a trade that gives it a target price."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from mfhybrid.analysis.roots import Solution, find_input
+from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.claim.placing import place
 from mfhybrid.engines.copula.engine import Copula
 from mfhybrid.engines.exercise.states import regressors
@@ -18,7 +20,7 @@ from mfhybrid.engines.pricing import (
     quiet_price,
     valued,
 )
-from mfhybrid.engines.result import Result
+from mfhybrid.engines.result import Result, Valuation
 from mfhybrid.errors import InputError, suggestion
 from mfhybrid.market.dynamics_moves import with_mixing
 from mfhybrid.market.market import Market
@@ -27,7 +29,8 @@ from mfhybrid.trades.trade import Trade
 
 _NEAR, _FARTHEST = 0.02, 500  # the step for a slope, of the term; and the most such steps in one go
 _FIRST_MIXING = 0.7
-_SLOPE_PATHS, _MOST_FITS = 2**13, 8
+_SLOPE_PATHS, _MOST_FITS, _MOST_STEPS = 2**13, 8, 8
+_CLOSE = 10.0  # errors; a step from so near leaves far less than one
 
 
 def numeric_terms(trade: Trade) -> dict[str, float]:
@@ -71,7 +74,7 @@ def solve(
     def at(x: float) -> Trade:
         return trade.with_terms(**{term: x})
 
-    if trade.rights and (found := _by_rules(at, market, chosen, wanted, terms[term])):
+    if trade.rights and (found := _by_rough_prices(at, market, chosen, wanted, terms[term])):
         return found
     return find_input(lambda x: quiet_price(at(x), market, chosen), wanted, terms[term], term)
 
@@ -93,32 +96,91 @@ def _mixing(trade: Trade, market: Market, name: str, target: float, engine: Engi
     return find_input(priced, target, _FIRST_MIXING, "mixing", 0.0, MOST_MIXING)
 
 
-def _by_rules(
+def _by_rough_prices(
     at: Callable[[float], Trade], market: Market, engine: Engine, target: float, x: float
 ) -> Solution | None:
-    """Newton's steps, each with the slope under the exercise rule that was last fitted.
+    """Rough changes of a price with rights lead the way, and only where they end is it priced in full.
 
-    At the best rule a change of rule is of second order, so that is the price's own slope. None if no
-    rule is fitted, or if the steps do not settle within the price's error.
+    None if there are none, or if the steps do not settle within the price's error.
     """
-    quick = engine_for(engine, paths=_SLOPE_PATHS)
-    quick = replace(quick, method="mc") if isinstance(quick, Copula) else quick
+
+    def placed(term: float) -> Claim:
+        with naming(trade := at(term)):
+            return place(trade, market, grading=grading_for(engine))
+
+    slope = 0.0
     for _ in range(_MOST_FITS):
         try:
             trade, claim, valuation, result = priced_in_full(at(x), market, engine)
-            if not (rule := valuation.under_same_rule) or not claim.rights or claim.rights.american:
+            miss = abs(result.value - target)
+            if slope and miss <= result.error:
+                return Solution(x, math.hypot(result.error, miss) / abs(slope), result)
+            if slope and miss <= _CLOSE * result.error:
+                x += (target - result.value) / slope
+                continue
+            if not (change := _rough_change(claim, valuation, engine)):
                 return None
-            near = x + _NEAR * (abs(x) or 0.2)
-            moved = place(at(near), market, grading=grading_for(engine))
-            if [len(own) for own in regressors(moved)] != [len(own) for own in regressors(claim)]:
+            wanted = (target - result.value) / trade.notional
+            steps = 1 if valuation.under_same_rule else _MOST_STEPS
+            if not (found := _root(change, placed, x, wanted, valuation.error, steps)):
                 return None
-            here, there = (valued(rule(own), quick).values.sum() for own in (claim, moved))
         except InputError:
             return None
-        slope = trade.notional * float(there - here) / (near - x)
-        if slope and abs(result.value - target) <= result.error:
-            return Solution(x, result.error / abs(slope), result)
-        if not abs(target - result.value) < _FARTHEST * abs(slope * (near - x)):
-            return None
-        x += (target - result.value) / slope
+        x, slope = found[0], found[1] * trade.notional
     return None
+
+
+def _rough_change(
+    claim: Claim, valuation: Valuation, engine: Engine
+) -> Callable[[Claim], float] | None:
+    """To a like claim: on the coarsest grid, or on few paths under the rule that was fitted.
+
+    At the best rule a change of rule is of second order, so that has the price's own slope.
+    """
+    if not claim.rights or claim.rights.american:
+        return None
+    if not (rule := valuation.under_same_rule):
+        return valuation.rough_change
+    quick = engine_for(engine, paths=_SLOPE_PATHS)
+    quick = replace(quick, method="mc") if isinstance(quick, Copula) else quick
+    here = valued(rule(claim), quick).values.sum()
+
+    def change(moved: Claim) -> float:
+        if [len(own) for own in regressors(moved)] != [len(own) for own in regressors(claim)]:
+            return math.nan
+        return float(valued(rule(moved), quick).values.sum() - here)
+
+    return change
+
+
+def _root(
+    change: Callable[[Claim], float],
+    placed: Callable[[float], Claim],
+    start: float,
+    wanted: float,
+    error: float,
+    steps: int,
+) -> tuple[float, float] | None:
+    """The term that changes the price as `wanted`, and the slope there. None if it is too flat.
+
+    Each step takes the term as a parabola in the price, through the last three points.
+    """
+    near = _NEAR * (abs(start) or 0.2)
+    last, known, x = start, 0.0, start + near
+    earlier: tuple[float, float] | None = None
+    for _ in range(steps):
+        found = change(placed(x))
+        if not abs(wanted - found) * abs(x - last) < _FARTHEST * abs((found - known) * near):
+            return None
+        per_price = (x - last) / (found - known)
+        bend = (
+            (per_price - earlier[1]) / (found - earlier[0])
+            if earlier and found != earlier[0]
+            else 0.0
+        )
+        earlier, bent = (known, per_price), per_price + bend * (wanted - known)
+        last, known = x, found
+        x += (wanted - found) * (per_price := bent if bent * per_price > 0 else per_price)
+        if abs(wanted - found) <= _CLOSE * error:
+            break
+    return x, 1 / per_price

@@ -1,7 +1,9 @@
 """The copula model of one claim."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.copula.assets.maps import (
@@ -33,6 +35,7 @@ class CopulaModel:
     paths: dict[str, BassPath]
     measures: Measures
     reach: float = 1.0  # the share of terminal correlations that the scores attain
+    laid: dict[Hashable, Any] | None = None  # by its grids, if it is kept for like trades
 
 
 def build(

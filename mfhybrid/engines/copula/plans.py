@@ -9,6 +9,9 @@ from mfhybrid.engines.copula.model import CopulaModel
 from mfhybrid.engines.copula.plan import Plan, Tables
 
 _MOST_OBSERVED = 4096  # in all the models that are kept; each observable takes about 40 kB
+_MOST_LAID = (
+    256  # observables of a model that keeps the steps of its grids once it is asked for again
+)
 _FOR_A_MODEL = 16  # observables' worth that any model takes
 
 
@@ -32,10 +35,14 @@ class Plans:
         """`build` makes one by this `method`, given the model before."""
         shape, key = _shape(claim), (claim.market, method, _calibrated_to(claim))
         models = self._models[shape] = self._models.pop(shape, {})
-        if found := models.get(key):
+        if not (found := models.get(key)):
+            model = build(next((m for k, m in models.items() if k[1] == method), None))
+        elif found.laid is None and claim.jumps and _size(found) <= _MOST_LAID:
+            model = replace(found, claim=claim, laid={})
+        else:
             return replace(found, claim=claim)
-        models[key] = model = build(next((m for k, m in models.items() if k[1] == method), None))
-        self._observed += _size(model)
+        models[key] = model
+        self._observed += _size(model) - (_size(found) if found else 0)
         self._make_room()
         return model
 
@@ -58,7 +65,7 @@ class Plans:
 
 
 def _size(model: CopulaModel) -> int:
-    return len(model.claim.observables) + _FOR_A_MODEL
+    return len(model.claim.observables) * (1 if model.laid is None else 3) + _FOR_A_MODEL
 
 
 def _shape(claim: Claim) -> Hashable:

@@ -9,6 +9,7 @@ from mfhybrid.numerics.arrays import Array, Integers, Singles
 from mfhybrid.numerics.graph import lanes as vm
 from mfhybrid.numerics.graph.program import Code
 from mfhybrid.numerics.kernels.compiling import inlined, kernel, summing
+from mfhybrid.numerics.kernels.vectors import WIDTH, add_powers, slopes_of_cubics
 from mfhybrid.numerics.tables.table import Line, Table, locate
 
 _LANES, _FEWEST_LANES = 128, 16
@@ -84,7 +85,7 @@ def _sweep(
 ) -> None:  # fmt: skip
     """`code` names the registers of the values `r`, and `shared` those of the adjoints `bar`."""
     lanes = r.shape[1]
-    left, right = np.empty(lanes), np.empty(lanes)
+    left, right, starts = np.empty(lanes), np.empty(lanes), np.empty(lanes, np.int32)
     for first in range(0, len(weights), lanes):
         n, at = min(lanes, len(weights) - first), np.uint64(first)
         vm.run_lanes(code, numbers, cells, r, inputs, values[:0], values, first, n)
@@ -109,7 +110,7 @@ def _sweep(
             elif op == vm.LOOKUP:
                 table, stored = cells[b : b + 4 * c], sums[2 * len(r) + b :]
                 start, scale = numbers[step, 0], numbers[step, 1]
-                _look_back(table, start, scale, r[x, :n], bar[d], bar[a], stored)
+                _look_back(table, start, scale, r[x, :n], bar[d], bar[a], stored, starts, left)
             elif op == vm.WHERE:
                 for p in range(n):
                     taken = bar[d, p] if r[x, p] != 0 else 0.0
@@ -151,20 +152,22 @@ def _moments(bar: Array, row: int, r: Array, column: int, n: int) -> tuple[float
     return level, tilt
 
 
-@kernel
+@inlined
 def _look_back(
-    cells: Array, start: float, scale: float, x: Array, weights: Array, by_x: Array, by_cell: Array
-) -> None:
+    cells: Array, start: float, scale: float, x: Array, weights: Array, by_x: Array, by_cell: Array,
+    starts: Integers, offsets: Array,
+) -> None:  # fmt: skip
+    for p in range(len(x)):  # a branch that is not taken may hold NaN
+        starts[p], t = locate(np.int64(0), len(cells) // 4, start, scale, x[p])
+        offsets[p] = t if weights[p] != 0 else 0.0
     for p in range(len(x)):
-        begins, t = locate(np.int64(0), len(cells) // 4, start, scale, x[p])
-        w, at = weights[p], np.uint64(begins)
-        one, two, three = at + np.uint64(1), at + np.uint64(2), at + np.uint64(3)
-        t = t if w != 0 else 0.0  # a branch that is not taken may hold NaN
-        by_x[p] += w * scale * (cells[one] + t * (2 * cells[two] + 3 * t * cells[three]))
-        by_cell[at] += w
-        by_cell[one] += w * t
-        by_cell[two] += w * t * t
-        by_cell[three] += w * t * t * t
+        add_powers(by_cell, starts[p], offsets, weights, p)
+    for p in range(len(x), len(starts)):
+        starts[p] = 0
+    for p in range(0, len(x), WIDTH):
+        slopes_of_cubics(cells, starts, offsets, offsets, p)
+    for p in range(len(x)):
+        by_x[p] += weights[p] * scale * offsets[p]
 
 
 @kernel

@@ -1,5 +1,6 @@
-"""The two inner loops that the compiler does not vectorise well, as portable vector instructions."""
+"""The inner loops that the compiler does not vectorise well, as portable vector instructions."""
 
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -55,7 +56,7 @@ class _Emitter:
         return self.builder.fadd(self.builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
 
 
-def _emit_cubics(context: Any, builder: Any, signature: Any, args: Any) -> None:
+def _emit_cubics(slopes: bool, context: Any, builder: Any, signature: Any, args: Any) -> None:
     """Coefficients are loaded in pairs, so that no shuffle has to cross 128 bits."""
     e, first = _Emitter(context, builder, signature, args), args[4]
     starts = [
@@ -76,10 +77,24 @@ def _emit_cubics(context: Any, builder: Any, signature: Any, args: Any) -> None:
         for part in (0, 1):
             lanes = [k - k % 2 + part + WIDTH * (k % 2) for k in range(WIDTH)]
             coefficients.append(e.pick(even, odd, lanes))
+    if slopes:
+        coefficients = [
+            builder.fmul(c, c.type([n] * WIDTH)) for n, c in enumerate(coefficients) if n
+        ]
     t, value = e.load(2, first, WIDTH), coefficients.pop()
     for coefficient in reversed(coefficients):
         value = e.multiply_add(value, t, coefficient)
     e.store(value, 3, first)
+
+
+def _emit_add_powers(context: Any, builder: Any, signature: Any, args: Any) -> None:
+    """The four powers come by Horner's rule on unit vectors."""
+    e, start, lane = _Emitter(context, builder, signature, args), args[1], args[4]
+    t, weight = (e.pick(own, own, [0] * 4) for own in (e.load(1, lane, 1), e.load(2, lane, 1)))
+    powers, *units = (t.type([float(k == power) for k in range(4)]) for power in (3, 2, 1, 0))
+    for unit in units:
+        powers = e.multiply_add(powers, t, unit)
+    e.store(e.multiply_add(powers, weight, e.load(0, start, 4)), 0, start)
 
 
 def _emit_tile(context: Any, builder: Any, signature: Any, args: Any) -> None:
@@ -100,7 +115,15 @@ def _emit_tile(context: Any, builder: Any, signature: Any, args: Any) -> None:
 
 
 def _cubics(_context: Any, cells: Any, starts: Any, t: Any, out: Any, first: Any) -> Any:
-    return types.void(cells, starts, t, out, first), _emit_cubics
+    return types.void(cells, starts, t, out, first), partial(_emit_cubics, False)
+
+
+def _slopes(_context: Any, cells: Any, starts: Any, t: Any, out: Any, first: Any) -> Any:
+    return types.void(cells, starts, t, out, first), partial(_emit_cubics, True)
+
+
+def _add_powers(_context: Any, cells: Any, start: Any, t: Any, weights: Any, lane: Any) -> Any:
+    return types.void(cells, types.intp, t, weights, types.intp), _emit_add_powers
 
 
 def _tile(_context: Any, a: Any, z: Any, out: Any, row: Any, column: Any) -> Any:
@@ -110,6 +133,12 @@ def _tile(_context: Any, a: Any, z: Any, out: Any, row: Any, column: Any) -> Any
 
 cubics = intrinsic(_cubics)
 """out[p] = the cubic at cells[starts[p]], evaluated at t[p], for `WIDTH` lanes p from `first`."""
+
+slopes_of_cubics = intrinsic(_slopes)
+"""As `cubics`, for their derivatives by t."""
+
+add_powers = intrinsic(_add_powers)
+"""cells[start + k] += weights[lane] × t[lane]^k, for k from 0 to 3."""
 
 tile = intrinsic(_tile)
 """The tile of out = a @ z whose corner is (row, column), given those columns of z as a strip."""

@@ -17,7 +17,7 @@ from scipy.special import ndtr, sici
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.kernels.compiling import kernel
 from mfhybrid.numerics.quadrature.normal import density
-from mfhybrid.numerics.tables.table import cells_of, lookup
+from mfhybrid.numerics.tables.table import cells_of
 from mfhybrid.numerics.tolerances import TINY
 
 _TAPS, _WINDOW = 16, 12.0  # on each side; and Kaiser's β, which leaves ripples of 1e-6
@@ -72,26 +72,31 @@ def positive_part(gap: Array) -> Array:
 
 @functools.cache
 def _windowed_sinc() -> Array:
+    """By the part of a cell that a place lies before the next node, then by power and tap."""
     x = np.linspace(-_TAPS, _TAPS, 2 * _TAPS * _PER_TAP + 1)
-    return cells_of(np.sinc(x) * np.kaiser(len(x), _WINDOW))
+    cells = cells_of(np.sinc(x) * np.kaiser(len(x), _WINDOW))[4:-4].reshape(2 * _TAPS, _PER_TAP, 4)
+    return np.ascontiguousarray(cells.transpose(1, 2, 0))
 
 
 @kernel
 def _interpolation(places: Array, count: int, sinc: Array) -> Array:
     """By place and node. The grid is periodic, and a place beyond it is held at its edge."""
-    matrix, taps = np.zeros((len(places), count)), np.empty(2 * _TAPS)
+    matrix, taps = np.zeros((len(places), count)), np.empty(sinc.shape[2])
     for row in range(len(places)):
         place = min(places[row] if places[row] > 0 else 0.0, count - 1.0)
-        first, total = int(place) - _TAPS + 1, 0.0
-        for tap in range(2 * _TAPS):
-            taps[tap] = lookup(
-                sinc, np.int64(0), len(sinc) // 4, -_TAPS, _PER_TAP, first + tap - place
-            )
-            total += taps[tap]
-        at = first % count
-        for tap in range(2 * _TAPS):
-            matrix[row, at] += taps[tap] / total
-            at = at + 1 if at + 1 < count else 0
+        before = (int(place) + 1 - place) * _PER_TAP
+        part = min(int(before), _PER_TAP - 1)
+        t, c, total = before - part, sinc[part], 0.0
+        for tap in range(len(taps)):
+            taps[tap] = c[0, tap] + t * (c[1, tap] + t * (c[2, tap] + t * c[3, tap]))
+        for tap in range(0, len(taps), 4):
+            total += (taps[tap] + taps[tap + 1]) + (taps[tap + 2] + taps[tap + 3])
+        at, done = (int(place) - _TAPS + 1) % count, 0
+        while done < len(taps):
+            own, some = matrix[row, at:], taps[done : done + count - at]
+            for tap in range(len(some)):
+                own[tap] += some[tap] * (1 / total)
+            at, done = 0, done + len(some)
     return matrix
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.kernels.compiling import inlined, kernel
+from mfhybrid.numerics.quadrature.heat import smoothed
 
 _TAPS = np.arange(-2, 4)  # the nodes around a cell that interpolate it
 _LAGRANGE = np.linalg.inv(np.vander(_TAPS, increasing=True)).T.copy()  # by node, then power
@@ -80,25 +81,38 @@ class Transition:
 
     def mean(self, values: Array) -> Array:
         found = np.zeros(self.places.shape[1:])
-        _interpolate(self._blurred(values), self.places, found, _LAGRANGE, False)
+        _interpolate(self._blurred(values), self.places, found, False)
         return found
 
     def carried(self, masses: Array) -> Array:
         """The transpose of `mean`."""
         found = np.zeros(self.shape)
-        _interpolate(found, self.places, masses, _LAGRANGE, True)
+        _interpolate(found, self.places, masses, True)
         return self._blurred(found)
 
     def _blurred(self, values: Array) -> Array:
-        from scipy.ndimage import correlate1d  # slow to import
-
-        for axis, weights in enumerate(self.blurs):
-            values = correlate1d(values, weights, axis, mode="reflect")
-        return values
+        for weights in self.blurs:
+            values = _blurred(np.ascontiguousarray(values), weights)
+        return values.reshape(self.shape)
 
 
 @kernel
-def _interpolate(grid: Array, places: Array, points: Array, lagrange: Array, back: bool) -> None:
+def _blurred(values: Array, weights: Array) -> Array:
+    """Along the first axis, with its ends mirrored. The result is transposed."""
+    (n, columns), half = values.shape, len(weights) // 2
+    out, padded = np.empty((columns, n)), np.empty(n + 2 * half)
+    for column in range(columns):
+        for i in range(len(padded)):
+            at = i - half if half <= i < n + half else (i - half) % (2 * n)
+            padded[i] = values[min(at, 2 * n - 1 - at), column]
+        found = smoothed(padded, weights)
+        for i in range(n):
+            out[column, i] = found[i]
+    return out
+
+
+@kernel
+def _interpolate(grid: Array, places: Array, points: Array, back: bool) -> None:
     """`points` from the `grid`, or with `back` their masses onto it. Beyond it, its edge holds."""
     weights, first, taps = np.ones((2, 6)), np.zeros(2, np.int64), 6 if len(places) > 1 else 1
     for i in range(points.shape[0]):
@@ -108,14 +122,18 @@ def _interpolate(grid: Array, places: Array, points: Array, lagrange: Array, bac
                 at = min(at if at > 2.0 else 2.0, grid.shape[axis] - 3.001)
                 first[axis], t = int(at) - 2, at - int(at)
                 for tap in range(6):
-                    weights[axis, tap] = _polynomial(lagrange[tap], t)
+                    weight = 0.0
+                    for power in range(5, -1, -1):
+                        weight = weight * t + _LAGRANGE[tap, power]
+                    weights[axis, tap] = weight
             total, mass = 0.0, points[i, j]
             for a in range(6):
-                row = grid[first[0] + a, first[1] :]
+                row = np.uint64(first[0] + a)
                 for b in range(taps):
+                    column, weight = np.uint64(first[1] + b), weights[0, a] * weights[1, b]
                     if back:
-                        row[b] += weights[0, a] * weights[1, b] * mass
+                        grid[row, column] += weight * mass
                     else:
-                        total += weights[0, a] * weights[1, b] * row[b]
+                        total += weight * grid[row, column]
             if not back:
                 points[i, j] = total

@@ -3,7 +3,7 @@
 import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -178,6 +178,15 @@ class States:
         self, early: int, late: int, before: list[Axis], after: list[Axis], start: Array
     ) -> Step:
         """Today's grid is one node, at `start`."""
+        if (laid := self.model.laid) is None or start.any():
+            return self._step(early, late, before, after, start)
+        if (key := (*self.names, early, late, *before, *after)) not in laid:
+            laid[key] = self._step(early, late, before, after, start)
+        return cast(Step, laid[key])
+
+    def _step(
+        self, early: int, late: int, before: list[Axis], after: list[Axis], start: Array
+    ) -> Step:
         move, noises = self._noise(early, late)
         scales, places = np.empty(len(after)), list[Array | int]()
         for at, (name, old, new) in enumerate(zip(self.names, before, after, strict=True)):

@@ -4,6 +4,7 @@ A state is a driver, or for an asset with Bass maps the argument of its map. On 
 is laid so that the step into it is a standard normal along each axis.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -21,7 +22,7 @@ from mfhybrid.errors import UnsupportedError
 from mfhybrid.numerics.arrays import Array
 from mfhybrid.numerics.graph.expression import Expr, Operand, as_expr, substitute
 from mfhybrid.numerics.graph.on_grid import OnGrid, on_grid
-from mfhybrid.numerics.kernels.matrices import correlation_of
+from mfhybrid.numerics.kernels.matrices import cholesky
 from mfhybrid.numerics.quadrature.heat import heat_weights
 from mfhybrid.numerics.quadrature.lattice import Transition, positive_part
 from mfhybrid.numerics.random.gaussian_chain import Variable
@@ -126,21 +127,21 @@ class Grid:
 
     def _step(self, nodes: _Nodes, spread: Array, step: int) -> tuple[Array, Array]:
         """The next states' means at each node, and the covariance of their noise."""
-        move, noises = (
-            m[np.ix_(self.rows, self.rows)] for m in self.model.drivers.between(nodes.step, step)
-        )
-        means, scales = np.tensordot(move, nodes.points, 1), np.ones(len(move))
+        both = self.model.drivers.between(nodes.step, step)
+        move, noises = (m.take(self.rows, 0).take(self.rows, 1) for m in both)
+        means, scales = _times(move, nodes.points), np.ones(len(move))
         for k, name in enumerate(self.states):
             if (argument := self.argument(name, step)) is not None:
                 means[k] = nodes.sharp(argument)
                 scales[k] = (
                     np.sum(spread * (nodes.sharp(argument, 1.0) - means[k])) / noises[k, k] ** 0.5
                 )
-        if noises.diagonal().min() < _NO_NOISE or np.linalg.det(correlation_of(noises)) < _SINGULAR:
+        first, last, tie = noises.item(0), noises.item(-1), noises.item(1) if len(move) > 1 else 0.0
+        if min(first, last) < _NO_NOISE or tie * tie > (1 - _SINGULAR) * first * last:
             raise UnsupportedError(
                 "a grid needs states that each have a vol and a noise of their own"
             )
-        return means, noises * np.outer(scales, scales)
+        return means, noises * scales * scales[:, None]
 
     def _next(
         self, nodes: _Nodes, spread: Array, step: int, fineness: float
@@ -161,22 +162,33 @@ class Grid:
                     1,
                 )
                 centre[k], covariance = (low + high) / 2, covariance * np.outer(scale, scale)
-        root = np.linalg.cholesky(noises)
-        inverse = np.linalg.inv(root)
+        inverse = np.linalg.inv(root := cholesky(noises))
         variances, turn = np.linalg.eigh(inverse @ covariance @ inverse.T)
-        deviations, (per_step, least, most) = np.sqrt(variances), _NODES[len(means)]
-        spacings = deviations / np.clip(per_step * deviations, least, most) / fineness
-        halves = np.ceil(_REACH * deviations / spacings).astype(int)
-        axes = [h * np.arange(-n, n + 1) for h, n in zip(spacings, halves, strict=True)]
-        own = np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), len(axes[0]), -1)
-        places = np.tensordot(
-            turn.T @ inverse / spacings[:, None], means - centre[:, None, None], 1
-        )
-        arrival = Transition(
-            places + halves[:, None, None],
-            [heat_weights(h) for h in spacings],
-            (own.shape[1], own.shape[2]),
-        )
-        weights = np.exp(-np.tensordot(0.5 / variances, own**2, 1))
-        points = np.tensordot(root @ turn, own, 1) + centre[:, None, None]
+        own, spacings, halves = _even_nodes(np.sqrt(variances).tolist(), fineness)
+        places = _times(turn.T @ inverse / spacings[:, None], means - centre[:, None, None])
+        blurs = [heat_weights(h) for h in spacings.tolist()]
+        arrival = Transition(places + halves[:, None, None], blurs, (own.shape[1], own.shape[2]))
+        weights = np.exp(_times(-0.5 / variances[None], own * own)[0])
+        points = _times(root @ turn, own) + centre[:, None, None]
         return _Nodes(self, step, points), arrival, weights / weights.sum()
+
+
+def _even_nodes(deviations: list[float], fineness: float) -> tuple[Array, Array, Array]:
+    """About 0, for states with these deviations: the nodes, their spacings, and how many lie each way."""
+    per_step, least, most = _NODES[len(deviations)]
+    counts = [min(max(per_step * own, least), most) * fineness for own in deviations]
+    halves, spacings = (
+        [math.ceil(_REACH * count) for count in counts],
+        np.divide(deviations, counts),
+    )
+    nodes = np.empty((len(halves), 2 * halves[0] + 1, 2 * sum(halves[1:]) + 1))
+    for axis, half in enumerate(halves):
+        own = spacings[axis] * np.arange(-half, half + 1.0)
+        nodes[axis] = own if axis else own[:, None]
+    return nodes, spacings, np.array(halves)
+
+
+def _times(matrix: Array, points: Array) -> Array:
+    """Their product along the first axis of `points`."""
+    product: Array = np.dot(matrix, points.reshape(len(points), -1))
+    return product.reshape(-1, *points.shape[1:])

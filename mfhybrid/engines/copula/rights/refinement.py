@@ -57,6 +57,7 @@ def on_a_grid(
     """The valuation, with its gap to a coarser grid as the error."""
     note, wanted = isinstance(grid, NoteGrid), tolerance or _TOLERANCES[len(grid.states)]
     last = grid.value(_FINENESSES[0])
+    start = float(last.values.sum())
     for coarser, fineness in itertools.pairwise(_FINENESSES):  # noqa: B007
         valuation, total = grid.value(fineness), last.values.sum()
         check_finite(valuation.values)
@@ -78,5 +79,9 @@ def on_a_grid(
         found.rough = float(at(coarser).values.sum()) if note else None
         return found
 
+    def rough_change(claim: Claim) -> float:
+        return float(grid.bumped(claim, model_of)(_FINENESSES[0]).values.sum()) - start
+
+    valuation.rough_change = rough_change
     valuation.on_same_grid, valuation.rough = on_same_grid, float(total) if note else None
     return valuation
