@@ -162,11 +162,11 @@ def _tails(claim: Claim, valuation: Valuation) -> Iterator[Miss]:
     if (valuation.paths or 0) < 2 or not (size := thresholds.size_of(valuation.values)):
         return
     noisy = valuation.error > thresholds.SAMPLING * size
-    beyond = _TAIL + (valuation.reach or -_WIDENED * ndtri(1 / (valuation.paths or 1)))
-    scores = np.concatenate([[0.0], beyond, -beyond])
     for name, asset in claim.assets.items():
         if not noisy and atm_deviation(asset, claim.horizon) < _WIDE:
             continue
+        beyond = _TAIL + (valuation.reach or -_WIDENED * ndtri(1 / (valuation.paths or 1)))
+        scores = np.concatenate([[0.0], beyond, -beyond])
         spots = [seen for seen in claim.observables if isinstance(seen, Spot) and seen.name == name]
         with np.errstate(all="ignore"):
             moved = {o: asset.marginal(o.time).levels(scores) for o in spots}

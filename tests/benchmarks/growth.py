@@ -4,6 +4,7 @@ import itertools
 import os
 import random
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -130,14 +131,16 @@ def command_line(folder):
         )
     if (real := DATA / "2024-01-05").is_dir():
         command = "-m", "mfhybrid", "price", real / "market.toml", real / "hybrid.toml"
-        first, second = (
-            min(
-                process(*command, env={**os.environ, "MFHYBRID_CACHE_DIR": cache})[0]
-                for _ in range(4)
-            )
-            for cache in ("", str(folder / "fits"))
-        )
-        start = min(process("-c", "import numba, scipy.special, scipy.linalg")[0] for _ in range(4))
+        # With Python's own cache of compiled modules, as an installed package has it.
+        env = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
+        runs = [
+            *(
+                partial(process, *command, env=env | {"MFHYBRID_CACHE_DIR": own})
+                for own in ("", str(folder / "fits"))
+            ),
+            partial(process, "-c", "import numba, scipy.special, scipy.linalg", env=env),
+        ]
+        first, second, start = np.min([[run()[0] for run in runs] for _ in range(8)], axis=0)
         yield row(
             "`mfhybrid price` of a hybrid on 3,076 real quotes",
             f"{first:.1f} s with the fit, {second:.1f} s from the cache, or"

@@ -21,12 +21,12 @@ def earlier(time: float, elapsed: float) -> float:
 
 
 def known_at(desk: Desk, seen: Observation) -> float:
+    if seen.function not in ("overnight", "cpi"):
+        return desk.years(seen.args[seen.is_period])
     with located(seen, ": "):
         if seen.function == "overnight":
             return overnight_rates.known_at(desk, seen)
-        if seen.function == "cpi":
-            return desk.years(max(levels.cpi_months(desk, seen)))
-    return desk.years(seen.args[seen.is_period])
+        return desk.years(max(levels.cpi_months(desk, seen)))
 
 
 def last_observed(desk: Desk, amounts: list[Expr]) -> list[tuple[float, Observation | None]]:

@@ -12,7 +12,7 @@ from mfhybrid.engines.claim.claim import Claim
 from mfhybrid.engines.copula.model import CopulaModel
 from mfhybrid.engines.copula.payoff import deflator, level
 from mfhybrid.numerics.graph.adjoint import Adjoint
-from mfhybrid.numerics.graph.expression import Expr, Operand, leaf, substitute
+from mfhybrid.numerics.graph.expression import Expr, Operand, as_expr, leaf, substitute
 from mfhybrid.numerics.graph.layers import Layer, Outer, inner_layer, joined, outer_layer
 from mfhybrid.numerics.graph.program import Compiled, Instructions, Step
 from mfhybrid.numerics.random.gaussian_chain import Variable
@@ -106,4 +106,6 @@ def _levels(model: CopulaModel, payoff: Outer) -> Layer:
             return deflator(model, claim.known_at[seen.flow], claim.pays[seen.flow])
         return level(model, seen)
 
+    if all(own.op == "leaf" for own in payoff.inputs):  # then they are distinct too
+        return inner_layer([as_expr(value_of(own.data)) for own in payoff.inputs])
     return inner_layer(substitute(payoff.inputs, value_of))

@@ -63,8 +63,8 @@ class GaussianChain:
             for j in range(now + 1, step + 1):
                 carried = self.transitions[j] @ carried
             now, carried[:, row] = step, self.covariances[step, state]
-            between[row, : row + 1] = between[: row + 1, row] = carried[state, : row + 1]
-        return between
+            between[row] = carried[state]
+        return np.where(between != 0, between, between.T)
 
     def sampler(self, variables: Sequence[Variable], importance: Array) -> Sampler:
         """Principal components for few variables; for many, a bridge, whose cost is linear.

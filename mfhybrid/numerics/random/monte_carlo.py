@@ -69,7 +69,8 @@ class Estimate:
 
 def standard_error(means: Array) -> Array:
     """The standard error of the average over scramblings (the first axis)."""
-    return np.asarray(np.std(means, axis=0, ddof=1) / len(means) ** 0.5)
+    gaps, count = means - means.sum(axis=0) / len(means), len(means)
+    return np.asarray(np.sqrt((gaps * gaps).sum(axis=0) / (count * (count - 1))))
 
 
 def _all_flows(means: Array) -> Array:
