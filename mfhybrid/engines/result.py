@@ -109,6 +109,7 @@ class Valuation:
     # So that the prices of bumped claims differ smoothly: the same grid, or the same exercise rule.
     on_same_grid: Callable[[Claim], "Valuation"] | None = None
     under_same_rule: Callable[[Claim], Claim] | None = None
+    smooth: bool = False  # on the same grid, even the price of a tiny bump has no noise
     rough_change: Callable[[Claim], float] | None = None  # of the total, on the coarsest grid
 
 

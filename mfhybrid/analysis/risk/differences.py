@@ -36,7 +36,8 @@ class Differences:
         self._adjoint = _with_its_price(claim, engine) if adjoint else None
         self.priced = priced = self._adjoint.valuation if self._adjoint else valued(claim, engine)
         self._rule, self._on_grid = priced.under_same_rule, priced.on_same_grid
-        self._smooth_grid = bool(self._on_grid) and priced.rough is not None
+        self._note_grid = bool(self._on_grid) and priced.rough is not None
+        self._noiseless = priced.smooth and not self._note_grid
         self._claim, self._given, self.one_sided = claim, engine, False
         if self._rule:  # at the best rule, a change of rule is of second order
             claim = self._rule(claim)
@@ -138,17 +139,19 @@ class Differences:
     def slope(self, claim_at: Callable[[float], Claim], step: float, quick: bool) -> Figure:
         """The derivative at 0. Beside a barrier, or at the edge of a valid market, it is one-sided.
 
-        So it is on a note's grid, over a shorter step, if it is to be `quick`.
+        So it is over a tiny step where prices have no noise, and over a short one on a note's grid
+        if it is to be `quick`.
         """
         found, failure = list[tuple[float, Valuation]](), None
         small = min(step * _ADJOINT_STEP, _ALL_STEPS / max(len(self._claim.observables), 1))
         for side in (1, -1):
             try:
-                if figure := self._by_adjoint(claim_at, side * small):
+                figure = self._by_adjoint(claim_at, side * small)
+                if figure := figure or self._by_tiny_step(claim_at, side * step * _ADJOINT_STEP):
                     return figure
                 if (
                     quick
-                    and self._smooth_grid
+                    and self._note_grid
                     and (own := self.nearby(claim_at(x := side * step / 4)))
                 ):
                     return combined([(1 / x, own), (-1 / x, self.base)])
@@ -171,7 +174,15 @@ class Differences:
         if (change := self._adjoint.change(self._smooth(claim, False))) is None:
             return None
         value, error = _mean(change / step)
-        return value, error + _TABLE_NOISE * float(np.abs(self.base.values).sum() / abs(step))
+        return value, error + self._noise(step)
+
+    def _by_tiny_step(self, claim_at: Callable[[float], Claim], step: float) -> Figure | None:
+        if not (self._noiseless and (own := self.nearby(claim_at(step)))):
+            return None
+        return float(own.values.sum() - self.base.values.sum()) / step, self._noise(step)
+
+    def _noise(self, step: float) -> float:
+        return _TABLE_NOISE * float(np.abs(self.base.values).sum() / abs(step))
 
 
 def _same_choices(claim: Claim, other: Claim) -> bool:

@@ -18,7 +18,6 @@ from mfhybrid.numerics.quadrature.hermite import log_smoothed
 from mfhybrid.numerics.quadrature.normal import MASSES, POINTS
 from mfhybrid.numerics.random.gaussian_chain import Variable
 from mfhybrid.numerics.tables.table import Table
-from mfhybrid.trades import functions
 
 _NO_VARIANCE = 1e-40  # stands for none, so that rates without vol still have a score
 
@@ -93,12 +92,13 @@ def _spot(model: CopulaModel, name: str, step: int) -> Expr:
 
 
 def _of_rates(model: CopulaModel, currency: str, step: int, parts: list[Part]) -> Expr:
-    return functions.sum(
+    first, *rest = (
         apply(
             "lookup", model.measures.along(currency, step, part.direction), data=Table(part.values)
         )
         for part in merged(parts)
     )
+    return sum(rest, first)
 
 
 def _growth(model: CopulaModel, seen: Growth) -> Expr:

@@ -41,7 +41,8 @@ def _applied(node: Expr, args: list[OnGrid]) -> OnGrid:
             sharp, _mixed(share, args[1].soft, b.soft, sharp), args[1].condition and b.condition
         )
     function = FOLDS.get(op, node.data)
-    sharp = function(*(arg.sharp for arg in args)) * 1.0
+    sharp = function(*[arg.sharp for arg in args])
+    sharp = sharp * 1.0 if op in ("lt", "le", "eq") else sharp
     if op in ("max", "min") and a.condition and b.condition:
         return OnGrid(
             sharp, a.soft * b.soft if op == "min" else a.soft + b.soft - a.soft * b.soft, True
@@ -60,7 +61,7 @@ def _applied(node: Expr, args: list[OnGrid]) -> OnGrid:
                 sharp, np.where(np.isnan(gap), np.nan, share if op == "lt" else 1 - share), True
             )
         return OnGrid(sharp, _mixed(share, a.soft, -a.soft if op == "abs" else b.soft, sharp))
-    if op not in ("add", "sub", "mul", "div") or all(arg.soft is arg.sharp for arg in args):
+    if op not in ("add", "sub", "mul", "div") or (a.soft is a.sharp and b.soft is b.sharp):
         return OnGrid(sharp, sharp, op == "eq")
     soft = function(a.soft, b.sharp if op == "div" else b.soft)
     return OnGrid(

@@ -83,5 +83,7 @@ def on_a_grid(
         return float(grid.bumped(claim, model_of)(_FINENESSES[0]).values.sum()) - start
 
     valuation.rough_change = rough_change
+    # Two axes can turn under a bump, and an asset's maps can take other nodes.
+    valuation.smooth = not (note or grid.model.claim.assets) and len(grid.states) == 1
     valuation.on_same_grid, valuation.rough = on_same_grid, float(total) if note else None
     return valuation
