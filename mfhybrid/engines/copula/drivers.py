@@ -149,9 +149,11 @@ def gaussian_drivers(claim: Claim, timeline: Timeline) -> Drivers:
         claim, times, drift, [f.vol for f in factors.values()], variances
     )
     correlations = _correlations(claim, factors, (grid[1:] + grid[:-1]) / 2, len(growths))
-    covariances, floored_from = _integrate(
-        grid, times, drift, correlations, targets, floors, len(factors), len(names) - len(growths)
-    )
+    covariances, floored_from = np.empty((len(times), *drift.shape)), np.full(len(names), np.inf)
+    _integrate(
+        grid, times, drift, correlations, targets, floors, len(factors), len(names) - len(growths),
+        np.zeros((5, *drift.shape)), covariances, floored_from,
+    )  # fmt: skip
     floored = {
         name: float(time)
         for name, time, (_, w) in zip(
@@ -278,25 +280,16 @@ def _transitions(drift: Array, steps: Array, rates: int) -> Array:
 
 @kernel
 def _integrate(
-    grid: Array,
-    times: Array,
-    drift: Array,
-    correlations: Array,
-    targets: Array,
-    floors: Array,
-    rates: int,
-    driven: int,
-) -> tuple[Array, Array]:
-    """Runge-Kutta on Σ' = AΣ + ΣAᵀ + σσᵀ∘ρ. Also gives when each own vol was first floored.
+    grid: Array, times: Array, drift: Array, correlations: Array, targets: Array, floors: Array,
+    rates: int, driven: int, work: Array, out: Array, floored_from: Array,
+) -> None:  # fmt: skip
+    """Runge-Kutta on Σ' = AΣ + ΣAᵀ + σσᵀ∘ρ. It fills in Σ by time, and when each own vol was first
+    floored. `work` is five matrices of zeros.
 
     A target is σ² for a rate. For an asset it is Σ'_kk, and σ² is what the drift leaves of it.
     """
-    n = len(drift)
-    out, work = np.zeros((len(times), n, n)), np.zeros((4, n, n))
-    now, trial, pulled, total = work[0], work[1], work[2], work[3]
-    sigma, floored_from, stored = np.empty(n), np.empty(n), 0
-    for k in range(n):
-        sigma[k], floored_from[k] = 0.0, np.inf
+    now, trial, pulled, total, sigma = work[0], work[1], work[2], work[3], work[4, 0]
+    n, stored = len(drift), 0
     for s in range(len(grid) - 1):
         h, correlation = grid[s + 1] - grid[s], correlations[min(s, len(correlations) - 1)]
         for stage in range(4):
@@ -321,4 +314,3 @@ def _integrate(
                 total[i, j] = 0.0
         if grid[s + 1] >= times[stored]:
             stored += 1
-    return out, floored_from

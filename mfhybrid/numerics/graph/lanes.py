@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mfhybrid.numerics.arrays import Array, Integers, Singles
-from mfhybrid.numerics.kernels.compiling import inlined, kernel
+from mfhybrid.numerics.kernels.compiling import kernel, spliced
 from mfhybrid.numerics.kernels.elementary import exp, log
 from mfhybrid.numerics.kernels.vectors import WIDTH, cubics
 from mfhybrid.numerics.tables.table import locate
@@ -32,7 +32,9 @@ def run_lanes(
 ) -> None:
     """The instructions on `count` paths from `first` on, `LANES` at a time, in the registers `r`,
     whose rows hold whole vectors."""
-    starts, offsets = np.zeros(LANES, np.int32), np.zeros(LANES)
+    starts, offsets = np.empty(LANES, np.int32), np.empty(LANES)
+    for p in range(LANES):
+        starts[p], offsets[p] = 0, 0.0
     for turn in range((count + LANES - 1) // LANES * len(code)):
         block, step = turn // len(code), turn % len(code)
         at, n = np.uint64(first + LANES * block), min(LANES, count - LANES * block)
@@ -49,7 +51,7 @@ def run_lanes(
             _function(op, r, d, a, b, n)
 
 
-@inlined
+@spliced
 def _look_up(
     table: Array, count: int, start: float, scale: float, r: Array, d: int, a: int, n: int,
     starts: Integers, offsets: Array,
@@ -61,7 +63,7 @@ def _look_up(
         cubics(table, starts, offsets, result, p)
 
 
-@inlined
+@spliced
 def _copy(
     op: int, r: Array, d: int, a: int, n: int, singles: Singles, doubles: Array, out: Array, at: Any
 ) -> None:
@@ -76,7 +78,7 @@ def _copy(
             r[d, p] = doubles[a, at + np.uint64(p)]
 
 
-@inlined
+@spliced
 def _arithmetic(
     op: int, r: Array, d: int, a: int, b: int, n: int, value: float, slope: float
 ) -> None:
@@ -98,7 +100,7 @@ def _arithmetic(
             r[d, p] = r[a, p] + sign * r[b, p]
 
 
-@inlined
+@spliced
 def _choice(op: int, r: Array, d: int, a: int, b: int, c: int, n: int) -> None:
     if op == WHERE:
         for p in range(n):
@@ -117,7 +119,7 @@ def _choice(op: int, r: Array, d: int, a: int, b: int, c: int, n: int) -> None:
             r[d, p] = less if x < y else otherwise
 
 
-@inlined
+@spliced
 def _function(op: int, r: Array, d: int, a: int, b: int, n: int) -> None:
     if op == EXP:
         for p in range(n):

@@ -122,7 +122,7 @@ def inlined(function: Function) -> Function:
 
 
 def spliced(function: Function) -> Function:
-    """Put a long helper's code into the one kernel that calls it, so that it compiles only once."""
+    """Put a long helper's code into the one kernel that calls it, so that it is not compiled twice."""
     return cast(Function, numba.njit(inline="always", **_HELPER)(function))
 
 

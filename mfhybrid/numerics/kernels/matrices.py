@@ -20,13 +20,14 @@ def correlation_of(covariance: Array) -> Array:
 
 def cholesky(covariance: Array) -> Array:
     """Lower factor of a positive semidefinite matrix. A redundant variable has a zero column."""
-    return _cholesky(np.ascontiguousarray(covariance, dtype=np.float64))
+    lower = np.zeros(np.shape(covariance))
+    _cholesky(np.ascontiguousarray(covariance, dtype=np.float64), lower)
+    return lower
 
 
 @kernel
-def _cholesky(covariance: Array) -> Array:
+def _cholesky(covariance: Array, lower: Array) -> None:
     n = len(covariance)
-    lower = np.zeros((n, n))
     for j in range(n):
         for i in range(j, n):
             rest = covariance[i, j]
@@ -38,7 +39,6 @@ def _cholesky(covariance: Array) -> Array:
                 lower[j, j] = np.sqrt(rest)
             else:
                 break
-    return lower
 
 
 def principal_components(covariance: Array, importance: Array) -> Array:

@@ -58,7 +58,9 @@ def _log_mean(cells: Array, means: Array, offsets: Array, weights: Array) -> Arr
     tables, n = means.shape
     size = len(cells) // tables
     scale = (size // 4 - 2) / 16.0
-    centre, exponent, total = np.zeros(n), np.empty(n), np.zeros(n)
+    centre, exponent, total = np.empty(n), np.empty(n), np.empty(n)
+    for i in range(n):
+        centre[i] = total[i] = 0.0
     for q in range(-1, len(weights)):  # the pass at -1 finds a scale that keeps exp in range
         for i in range(n):
             exponent[i] = -centre[i]
