@@ -33,6 +33,18 @@ def test_greeks_agree_with_bumps_of_the_grid_price(trade, market, greeks, engine
         assert next(iter(found[greek].values())) == pytest.approx((up - down) / 2, rel=0.01)
 
 
+def test_a_bermudan_with_one_date_has_the_greeks_of_the_closed_form():
+    market = one_equity(rate_smile=mf.HullWhite(0.01))
+    right = mf.catalogue.bermudan_swaption("USD", start=2, end=3, strike=0.045)
+    found = mf.risk(right, market)
+    exact = mf.risk(
+        mf.catalogue.swaption("USD", expiry=2, tenor=1, strike=0.045), market, "analytic"
+    )
+    assert found.result.engine == "copula-quad" and "grid" in found.result.diagnostics
+    for greek in ("rate_delta", "rate_vega", "mean_reversion"):
+        assert found[greek] == pytest.approx(exact[greek], rel=1e-3)
+
+
 def test_the_coupon_that_sells_a_callable_bond_at_par_is_above_the_par_rate():
     coupon = mf.solve(BOND, MARKET, "coupon").value
     assert coupon > 0.0408 and mf.price(

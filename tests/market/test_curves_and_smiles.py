@@ -4,6 +4,7 @@ import QuantLib as ql
 from scipy.interpolate import PchipInterpolator
 
 import mfhybrid as mf
+from mfhybrid.market.smiles.shifted import ShiftedSmile, VolShift
 from tests.cases import SKEW, black, one_equity, ssvi_vol, value
 
 
@@ -25,6 +26,29 @@ def test_the_ssvi_map_gives_back_the_ssvi_vols(time):
     assert SKEW.marginal(time, 1.0).deviations(np.exp(k)) / time**0.5 == pytest.approx(
         ssvi_vol(k, time), abs=2e-7
     )
+
+
+def test_maps_of_many_dates_give_back_their_vols_beside_dates_that_need_repair():
+    times = np.geomspace(0.002, 20, 70).tolist()
+    laws = mf.SSVI(0.3, -0.7, 1.0, 0.7).laws(times, [1.0] * len(times))
+    assert "at time 0.002 has butterfly arbitrage" in laws[0].notes[0] and not laws[-1].notes
+    for time, law in list(zip(times, laws, strict=True))[::3]:
+        k = 0.2 * time**0.5 * np.array([-0.1, 0.0, 0.1])
+        vols = law.deviations(np.exp(k)) / time**0.5
+        assert vols == pytest.approx(
+            ssvi_vol(k, time, 0.3, -0.7, 1.0, 0.7), abs=1e-4 if law.notes else 1e-5
+        )
+
+
+@pytest.mark.parametrize("size", [1e-7, 0.02])
+def test_a_shock_adds_its_vol_at_every_strike_of_the_dates_that_it_reaches(size):
+    times, added = np.linspace(0.01, 3, 70), VolShift(np.array([1.0, 2.0]), np.array([0.0, size]))
+    laws = (own.laws(times.tolist(), [1.0] * 70) for own in (SKEW, ShiftedSmile(SKEW, added)))
+    for time, before, after in list(zip(times, *laws, strict=True))[::7]:
+        strikes = np.exp(0.2 * time**0.5 * np.linspace(-2, 1.5, 5))
+        gains = (after.deviations(strikes) - before.deviations(strikes)) / time**0.5
+        wanted = np.interp(time, [1, 2], [0, 2]) / min(time, 2)
+        assert gains / size == pytest.approx(wanted, abs=2e-4)
 
 
 def test_sabr_keeps_quantlibs_vols_inside_a_repaired_wing():

@@ -7,14 +7,16 @@ import pytest
 
 import mfhybrid as mf
 from mfhybrid.engines.claim.placing import place
+from mfhybrid.engines.copula import engine as copula
 from mfhybrid.engines.copula.bass.steps import bass_steps, new_grid
 from mfhybrid.engines.copula.plan import Plan
 from mfhybrid.engines.exercise import regression
 from mfhybrid.market import moves
+from mfhybrid.market.marginal import Marginal
 from mfhybrid.market.smiles.shifted import VolShift
 from mfhybrid.numerics.quadrature.normal import density
 from mfhybrid.numerics.tables.table import SCORES, Line
-from tests.cases import black, one_equity, paying
+from tests.cases import black, one_equity, paying, ssvi_vol
 
 SMILE, MONTHS = mf.SSVI(0.2, -0.7, 0.6, 0.45), np.arange(1, 17) / 8
 LATE = VolShift(np.array([1.0, 2.0]), np.array([0.0, 0.01]))
@@ -42,6 +44,42 @@ def test_a_bump_of_late_vols_keeps_the_early_steps_and_prices_as_afresh(rates):
     for trade, own in ((asian(100), market), (asian(90), moved)):
         afresh = mf.price(trade, own, paths=2**12).value
         assert mf.price(trade, own, engine).value == pytest.approx(afresh, rel=1e-9)
+
+
+def test_after_a_bump_of_early_vols_the_late_steps_are_the_old_ones_again():
+    market, engine = one_equity(SMILE), mf.Copula(paths=2**12).keeping_plans()
+    moved = moves.move_vol(market, "S", VolShift(np.array([0.25, 0.5]), np.array([1e-4, 0.0])))
+    old, new = (engine.model(place(asian(100), own)).paths["S"].moves for own in (market, moved))
+    assert new[1].step is not old[1].step and new[max(new)].step is old[max(old)].step
+    afresh = mf.price(asian(100), moved, paths=2**12).value
+    assert mf.price(asian(100), moved, engine).value == pytest.approx(afresh, rel=1e-9)
+
+
+@pytest.mark.parametrize("rates", [None, mf.Normal(0.01)])
+def test_a_nudged_model_keeps_its_grids_and_its_options_gain_blacks_vega(rates):
+    market, engine, size = one_equity(SMILE, rate_smile=rates), mf.Copula(), 1e-6
+    model = engine.model(place(asian(100), market))
+    moved = moves.move_vol(market, "S", VolShift(np.ones(1), np.array([size])))
+    old, new = (
+        own.paths["S"].moves for own in (model, engine.nudged(model, place(asian(100), moved)))
+    )
+    assert [own.step.grid for own in new.values()] == [own.step.grid for own in old.values()]
+    k = np.array([-0.4, 0.0, 0.2])
+    before, after = (Marginal(1.0, own[15].step.law).options(np.exp(k)) for own in (old, new))
+    s = ssvi_vol(k, 2.0) * 2**0.5
+    assert (after - before) / size == pytest.approx(density(s / 2 - k / s) * 2**0.5, rel=1e-3)
+
+
+def test_notes_of_a_book_that_share_a_grid_are_priced_as_alone():
+    market = one_equity(SMILE, rate_smile=mf.Normal(0.01))
+    notes = [
+        mf.catalogue.autocallable(
+            "USD", underlyings=["S"], maturity=1, coupon=c, protection_barrier=b
+        )
+        for c, b in ((0.02, 0.6), (0.03, 0.7), (0.01, 0.8))
+    ]
+    found = [row["value"] for row in mf.book(notes, market, workers=1).rows]
+    assert found == pytest.approx([mf.price(note, market).value for note in notes], rel=1e-12)
 
 
 @pytest.mark.slow
@@ -90,6 +128,18 @@ def test_solving_a_callables_coupon_fits_few_rules(monkeypatch):
     assert len(fits) <= 5
     exact = mf.price(trade.with_terms(coupon=found.value), market)
     assert exact.value == pytest.approx(0.99, abs=4 * found.result.error + 2e-4)
+
+
+@pytest.mark.parametrize("notional", [1, -1e6])
+def test_solving_a_callable_on_its_grid_takes_few_whole_prices(monkeypatch, notional):
+    grids, whole = [], copula.on_a_grid
+    monkeypatch.setattr(copula, "on_a_grid", lambda *given: grids.append(1) or whole(*given))
+    terms = {"underlyings": ["S"], "maturity": 2, "coupon": 0.005, "notional": notional}
+    trade, market = mf.catalogue.callable_worst_of("USD", **terms), one_equity(mf.Black(0.3))
+    found = mf.solve(trade, market, "coupon")
+    assert len(grids) <= 3
+    fine = mf.price(trade.with_terms(coupon=found.value), market, tolerance=1e-8)
+    assert fine.value == pytest.approx(notional, abs=2 * found.result.error)
 
 
 def test_a_kept_model_that_has_been_pickled_still_lends_its_steps():

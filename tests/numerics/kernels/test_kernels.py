@@ -20,7 +20,7 @@ from mfhybrid.numerics.quadrature.normal_mixtures import mixture_tails
 from mfhybrid.numerics.random import sobol
 from mfhybrid.numerics.random.gaussian_chain import GaussianChain
 from mfhybrid.numerics.tables.table import SCORES, Line, Table
-from tests.benchmarks.workloads import asian, flat_market
+from tests.benchmarks.workloads import asian, smile_market
 from tests.cases import ROOT
 
 exp, log = numba.njit(lambda x: elementary.exp(x)), numba.njit(lambda x: elementary.log(x))
@@ -174,17 +174,19 @@ def test_samplers_have_the_covariance_of_brownian_motion(steps):
 
 
 @pytest.mark.slow
-def test_the_other_width_of_vectors_gives_the_same_price(tmp_path):
+def test_the_other_width_of_vectors_gives_the_same_price_and_vega(tmp_path):
     """The instructions are portable, so any processor runs those that were sized for another."""
     script = (
         "from mfhybrid.numerics.kernels import vectors as v\n"
         "v.WIDTH, v.TILE_COLUMNS = (4, 16) if v.WIDTH == 8 else (8, 32)\n"
         "import mfhybrid as mf\n"
-        "from tests.benchmarks.workloads import asian, flat_market\n"
-        "print(mf.price(asian(1.0), flat_market(), paths=5000).value)"
+        "from tests.benchmarks.workloads import asian, smile_market\n"
+        "market = smile_market()\n"
+        "print(mf.price(asian(1.0), market, paths=5000).value)\n"
+        "print(mf.risk(asian(1.0), market, paths=5000).vega['S'])"
     )
     env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
     other = subprocess.check_output([sys.executable, "-c", script], env=env, cwd=ROOT)
-    assert float(other) == pytest.approx(
-        mf.price(asian(1.0), flat_market(), paths=5000).value, rel=1e-9
-    )
+    (price, vega), given = map(float, other.split()), (asian(1.0), smile_market())
+    assert price == pytest.approx(mf.price(*given, paths=5000).value, rel=1e-9)
+    assert vega == pytest.approx(mf.risk(*given, paths=5000).vega["S"], rel=1e-6)
