@@ -29,14 +29,14 @@ def test_the_ssvi_map_gives_back_the_ssvi_vols(time):
 
 
 def test_maps_of_many_dates_give_back_their_vols_beside_dates_that_need_repair():
-    times = np.geomspace(0.002, 20, 70).tolist()
-    laws = mf.SSVI(0.3, -0.7, 1.0, 0.7).laws(times, [1.0] * len(times))
-    assert "at time 0.002 has butterfly arbitrage" in laws[0].notes[0] and not laws[-1].notes
+    times = np.geomspace(0.002, 30, 70).tolist()
+    laws = mf.SSVI(0.3, -0.7, 2.5, 0.2).laws(times, [1.0] * len(times))
+    assert "at time 30 has butterfly arbitrage" in laws[-1].notes[0] and not laws[0].notes
     for time, law in list(zip(times, laws, strict=True))[::3]:
         k = 0.2 * time**0.5 * np.array([-0.1, 0.0, 0.1])
         vols = law.deviations(np.exp(k)) / time**0.5
         assert vols == pytest.approx(
-            ssvi_vol(k, time, 0.3, -0.7, 1.0, 0.7), abs=1e-4 if law.notes else 1e-5
+            ssvi_vol(k, time, 0.3, -0.7, 2.5, 0.2), abs=1e-4 if law.notes else 1e-5
         )
 
 
