@@ -10,7 +10,7 @@ from tests.benchmarks.measuring import ms, row, side_by_side
 from tests.cases import DATA, one_equity
 
 
-def in_prices(work, trade, market, call, target, repeats=1):
+def in_prices(work, trade, market, call, target, repeats=4):
     """Each call has a fresh market."""
     price, whole = side_by_side(
         [lambda own=own: own(trade, market(), threads=1) for own in (mf.price, call)], repeats
@@ -22,7 +22,7 @@ def in_prices(work, trade, market, call, target, repeats=1):
 def rows():
     first_order = partial(mf.risk, gammas=False)
     yield in_prices(
-        "First-order risk of the flat Asian", w.asian(1.0), w.flat_market, first_order, 3, 5
+        "First-order risk of the flat Asian", w.asian(1.0), w.flat_market, first_order, 3, 20
     )
     if (real := DATA / "2024-01-05").is_dir():
         market = mf.load_market(real / "market.toml")
@@ -37,7 +37,7 @@ def rows():
     )
     rates = partial(one_equity, rate_smile=mf.Normal(0.01))
     yield in_prices(
-        "Risk of a three-year daily callable range accrual", accrual, rates, mf.risk, 3, 0
+        "Risk of a three-year daily callable range accrual", accrual, rates, mf.risk, 3, 1
     )
     names = ["S0", "S1", "S2"]
     called = mf.catalogue.callable_worst_of("USD", underlyings=names, maturity=3, coupon=0.02)
