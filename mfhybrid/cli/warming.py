@@ -44,7 +44,7 @@ def _steps() -> None:
     bass_steps(Line(-0.02, 0.2), [Line(-0.08, 0.4)], [1.2], [new_grid(1.2, True)], True)
 
 
-JOBS = (_steps, _payoffs, _sampling, _smiles)  # the longest first
+JOBS = (_payoffs, _smiles, _sampling, _steps)
 
 
 @functools.cache

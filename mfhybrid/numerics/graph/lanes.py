@@ -127,12 +127,12 @@ def _function(op: int, r: Array, d: int, a: int, b: int, n: int) -> None:
     elif op == LOG:
         for p in range(n):
             r[d, p] = log(r[a, p])
+    elif op == ABS:
+        for p in range(n):
+            r[d, p] = abs(r[a, p])
+    elif op == SQRT:
+        for p in range(n):
+            r[d, p] = np.sqrt(r[a, p])
     else:
         for p in range(n):
-            x = r[a, p]
-            if op == ABS:
-                r[d, p] = abs(x)
-            elif op == SQRT:
-                r[d, p] = np.sqrt(x)
-            else:
-                r[d, p] = math.nan if math.isnan(x + r[b, p]) else x ** r[b, p]
+            r[d, p] = math.nan if math.isnan(r[a, p] + r[b, p]) else r[a, p] ** r[b, p]

@@ -11,7 +11,6 @@ import numba
 from llvmlite import binding
 from numba.core import event
 from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.runtime import rtsys
 
@@ -19,13 +18,6 @@ from mfhybrid.numerics.kernels.stamps import source_stamp
 
 _CHECKSUM = 4  # bytes
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-class _Library(JITCodeLibrary):
-    """Optimises a module only as a whole. Numba would first do so for each function, to no gain."""
-
-    def _optimize_functions(self, ll_module: Any) -> None:
-        ll_module.data_layout = self._codegen._data_layout
 
 
 class _Compiler(Compiler):
@@ -38,8 +30,6 @@ class _Compiler(Compiler):
     depth = 0
 
     def compile_extra(self, func: Any) -> Any:
-        self.state.library = _Library(self.state.targetctx.codegen(), func.__qualname__)
-        self.state.library.enable_object_caching()
         _Compiler.depth += 1
         binding.set_option("mfhybrid", "-force-vector-interleave=2")
         try:
