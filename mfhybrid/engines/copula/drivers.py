@@ -239,7 +239,7 @@ def _targets(
             *(t for t, _ in variances),
         ]
     )
-    grid = np.array(sorted({*times.tolist(), *knots[knots < times[-1]].round(11).tolist()}))
+    grid = np.union1d(times, knots[knots < times[-1]].round(11))
     middles = (grid[1:] + grid[:-1]) / 2
     targets, floors = np.zeros((len(middles), len(drift))), np.zeros(len(drift))
     for k, vol in enumerate(vols):
@@ -251,7 +251,7 @@ def _targets(
 
 
 def _chain(times: Array, drift: Array, covariances: Array, rates: int) -> GaussianChain:
-    moves = _transitions(drift, times - np.concatenate([[0.0], times[:-1]]), rates)
+    moves = _transitions(drift, np.ediff1d(times, to_begin=times[0]), rates)
     before = np.concatenate([np.zeros((1, *drift.shape)), covariances[:-1]])
     noises = covariances - moves @ before @ moves.transpose(0, 2, 1)
     return GaussianChain(times, moves, noises, covariances)

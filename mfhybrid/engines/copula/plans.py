@@ -9,9 +9,7 @@ from mfhybrid.engines.copula.model import CopulaModel
 from mfhybrid.engines.copula.plan import Plan, Tables
 
 _MOST_OBSERVED = 4096  # in all the models that are kept; each observable takes about 40 kB
-_MOST_LAID = (
-    256  # observables of a model that keeps the steps of its grids once it is asked for again
-)
+_MOST_LAID = 256  # observables of a reused model that also keeps the steps of its grids
 _FOR_A_MODEL = 16  # observables' worth that any model takes
 
 
@@ -37,7 +35,7 @@ class Plans:
         models = self._models[shape] = self._models.pop(shape, {})
         if not (found := models.get(key)):
             model = build(next((m for k, m in models.items() if k[1] == method), None))
-        elif found.laid is None and claim.jumps and _size(found) <= _MOST_LAID:
+        elif found.laid is None and _size(found) <= _MOST_LAID and claim.jumps:
             model = replace(found, claim=claim, laid={})
         else:
             return replace(found, claim=claim)

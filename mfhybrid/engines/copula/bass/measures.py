@@ -75,7 +75,7 @@ class Measures(Setting):
             for table, direction in leg.rate.growth:
                 part = at(table, self.along(leg.currency, link.early, direction))
                 growth = growth + part if leg.sign > 0 else growth - part
-        forward = before.log + growth if link.legs else before.log
+        forward = before.log + growth
         if (early := smiles[link.early]).shift and isinstance(growth, Expr):
             grown = before.level * apply("exp", growth) + early.shift
             forward = apply("log", grown / (early.forward + early.shift))
@@ -215,7 +215,7 @@ def _at_argument(start: Expr, argument: Expr, table: Table, smile: Marginal) -> 
     level = apply(
         "exp", apply("lookup", log, data=Line(math.log(smile.forward + smile.shift), 1.0))
     )
-    return OnPath(start, argument, log, level - smile.shift if smile.shift else level)
+    return OnPath(start, argument, log, level - smile.shift)
 
 
 def _with_variance(

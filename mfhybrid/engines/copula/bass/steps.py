@@ -29,6 +29,7 @@ _LOWEST, _HIGHEST = -6.2, 6.8  # scores beyond which f goes on as a straight lin
 _LEAST_LOG = -20.0  # and the ln X below which it does, lest a heavy tail take up the whole inverse
 _TOLERANCE = 2e-6  # of an option's price, in deviations of the late law
 _SLACK = 2.0  # of the tolerance, so that a tiny bump never takes one round more
+_NODES = {True: 8, False: 16}  # for each unit of score, by whether the laws are smooth
 _PARTS = 11  # arrays that a step keeps
 
 
@@ -73,7 +74,7 @@ class BassStep:
 
 def new_grid(deviation: float, smooth: bool) -> Grid:
     """Only its spacing is known. `smooth` laws, as formulas give, need only half the nodes."""
-    nodes, narrowness = 8 if smooth else 16, max(1 - deviation**-2, _LEAST_KEPT) ** 0.5
+    nodes, narrowness = _NODES[smooth], max(1 - deviation**-2, _LEAST_KEPT) ** 0.5
     return Grid(deviation / nodes / min(max(0.6 / narrowness, 1), 192 / nodes))
 
 
@@ -94,7 +95,7 @@ def bass_steps(
     kept = _steps(
         early.cells, np.array([law.cells for law in laws]), np.array(deviations), chosen,
         np.concatenate(noises), np.cumsum([0, *map(len, noises)]),
-        (8 if smooth else 16) * _FINER_INVERSE, SCORES, tail_cells(), ends,
+        _NODES[smooth] * _FINER_INVERSE, SCORES, tail_cells(), ends,
     )  # fmt: skip
     parts = [kept[start:end] for start, end in itertools.pairwise(ends.tolist())]
     return [
